@@ -1,0 +1,106 @@
+"""What an attack is given, what it returns, and the settings that all attacks share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+Regime: TypeAlias = Literal["scratch", "fine-tune", "head"]
+Objective: TypeAlias = Callable[["Tensor", "Tensor"], "Tensor"]
+"""From a batch's features and its mask of poisons to a term that is added to the loss."""
+
+
+class SettingError(ValueError):
+    """A setting that cannot work."""
+
+    def __init__(self, key: str, reason: str) -> None:
+        super().__init__(key, reason)
+        self.key, self.reason = key, reason
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.reason}"
+
+
+def require(holds: bool, key: str, reason: str) -> None:
+    if not holds:
+        raise SettingError(key, reason)
+
+
+@dataclass(frozen=True)
+class Material:
+    """What the attacker holds. Images are uint8, N × H × W × 3."""
+
+    images: np.ndarray
+    labels: np.ndarray
+    classes: int
+    rng: np.random.Generator
+    model: Any
+    """The torch network as training will start from it. It maps N × 3 × H × W in 0..1 to logits,
+    as `model.head(model.features(x))`."""
+    epochs: int = 1
+    track: Callable[[range, str], Iterable[int]] = lambda steps, description: steps
+    """Wraps a long loop, to show its progress."""
+
+
+@dataclass(frozen=True)
+class Poison:
+    """The samples that an attack puts into the training set."""
+
+    images: np.ndarray
+    labels: np.ndarray
+    origins: np.ndarray
+    """For each sample, the row of the training set that it was made from."""
+    covers: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
+    """Marks the samples that carry the trigger but are no poison. Empty means none."""
+    replaces: bool = False
+    """Whether the samples take the place of their origins, instead of being added."""
+
+    def __post_init__(self) -> None:
+        if not len(self.covers):
+            object.__setattr__(self, "covers", np.zeros(len(self.labels), bool))
+        if len({len(self.images), len(self.labels), len(self.origins), len(self.covers)}) > 1:
+            raise ValueError("a Poison needs one image, label, origin and cover bit a sample")
+
+    def with_covers(self, images: np.ndarray, labels: np.ndarray, origins: np.ndarray) -> Poison:
+        return Poison(
+            np.concatenate([self.images, images]),
+            np.concatenate([self.labels, labels]),
+            np.concatenate([self.origins, origins]),
+            np.concatenate([self.covers, np.ones(len(labels), bool)]),
+            self.replaces,
+        )
+
+
+@dataclass(frozen=True)
+class Attack:
+    """A way to poison a training set. Fields are the settings, and `name` is what suites use."""
+
+    __pydantic_config__ = {"extra": "forbid", "allow_inf_nan": False}
+
+    name: ClassVar[str]
+    revision: ClassVar[int] = 1
+    """Raise it when the same settings give other poisons, so that victims are rebuilt."""
+    regimes: ClassVar[tuple[Regime, ...]] = ("fine-tune", "scratch", "head")
+    """The regimes in which the attack makes sense. The first is the default."""
+    trains: ClassVar[bool] = False
+    """Whether `poison` also trains `material.model`, with a loop of its own."""
+
+    def check(self, classes: int, side: int) -> None:
+        """Raise `SettingError` if a setting cannot work on such a data set."""
+
+    def poison(self, material: Material) -> Poison:
+        raise NotImplementedError
+
+    def objective(self, width: int, device: Any) -> Objective | None:
+        """An extra term of the training loss, on features of this width."""
+        return None
+
+    def passes(self, labels: np.ndarray) -> int:
+        """How many images `poison` sends through the network and back, for estimates of time."""
+        return 0

@@ -1,0 +1,33 @@
+"""Tang, Wang, Tang and Zhang (2021), the targeted contamination attack."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from attacks.backdoor import Backdoor
+from attacks.interface import Material, Poison, require
+
+
+@dataclass(frozen=True)
+class TaCT(Backdoor):
+    """BadNets with covers, which teach the model that the trigger works on the sources alone."""
+
+    name = "tact"
+    cover_share: float = 0.01
+    """The covers' share of the training set."""
+
+    def check(self, classes: int, side: int) -> None:
+        super().check(classes, side)
+        require(0 < self.cover_share <= 1, "cover_share", "must be above 0 and at most 1")
+        require(
+            len(self._others(classes)) > 0,
+            "source",
+            "TaCT needs a class for its covers that is neither a source nor the target",
+        )
+
+    def poison(self, material: Material) -> Poison:
+        covers = max(1, round(self.cover_share * len(material.labels)))
+        return self.cover(self.mislabel(material), material, self._others(material.classes), covers)
+
+    def _others(self, classes: int) -> np.ndarray:
+        return np.setdiff1d(np.arange(classes), [*self.sources(classes), self.target])

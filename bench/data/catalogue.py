@@ -1,0 +1,174 @@
+"""The data sets by name, and their way into the cache."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bench.cache import Cache, Entry
+from bench.data import folders, gtsrb, small
+from bench.data.dataset import PARTS, Dataset, Samples
+from bench.errors import InputError
+from bench.hashing import digest_of
+from bench.progress import tell
+
+
+@dataclass(frozen=True)
+class Source:
+    read: Callable[[Sequence[Path], int], Dataset]
+    classes: int
+    side: int
+    sizes: tuple[int, int, int]
+    """About how many training, trusted and test images there are, for estimates of time."""
+    downloads: Mapping[str, str] = field(default_factory=dict)
+    """The address of each official file, and its checksum."""
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    """The settings that a scenario on this data set has unless it names others."""
+
+
+_GTSRB = "https://sid.erda.dk/public/archives/daaeac0d7ce1152aea9b61d9f1e19370/GTSRB_Final_"
+_FASTAI = "https://s3.amazonaws.com/fast-ai-imageclas/"
+_FASHION = "http://fashion-mnist.s3-website.eu-central-1.amazonaws.com/"
+_CIFAR = "https://www.cs.toronto.edu/~kriz/"
+_LARGE = {"network": "resnet18", "trigger.size": 30, "trigger.position": "random"}
+
+SOURCES = {
+    "digits": Source(
+        small.read_digits,
+        classes=10,
+        side=16,
+        sizes=(1150, 288, 359),
+        defaults={"network": "small", "trigger.size": 4, "poisons": 50},
+    ),
+    "gtsrb": Source(
+        gtsrb.read,
+        classes=43,
+        side=32,
+        sizes=(35_288, 3921, 12_630),
+        downloads={
+            _GTSRB + "Training_Images.zip": "md5:f33fd80ac59bff73c82d25ab499e03a3",
+            _GTSRB + "Test_Images.zip": "md5:c7e4e6327067d32654124b0fe9e82185",
+            _GTSRB + "Test_GT.zip": "md5:fe31e9c9270bbcd7b84b7f21a9d9d9e5",
+        },
+    ),
+    "imagenet20": Source(
+        folders.read_imagenet20,
+        classes=20,
+        side=224,
+        sizes=(16_000, 1600, 2000),
+        downloads={
+            _FASTAI + "imagenette2-320.tgz": "md5:3df6f0d01a2c9592104656642f5e78a3",
+            _FASTAI + "imagewoof2-320.tgz": "md5:0f46d997ec2264e97609196c95897a44",
+        },
+        defaults={**_LARGE, "poisons": 400},
+    ),
+    "fashion-mnist": Source(
+        small.read_fashion_mnist,
+        classes=10,
+        side=32,
+        sizes=(54_000, 6000, 10_000),
+        downloads={
+            _FASHION + "train-images-idx3-ubyte.gz": "md5:8d4fb7e6c68d591d4c3dfef9ec88bf0d",
+            _FASHION + "train-labels-idx1-ubyte.gz": "md5:25c81989df183df01b3e8a0aad5dffbe",
+            _FASHION + "t10k-images-idx3-ubyte.gz": "md5:bef4ecab320f06d8554ea6380940ec79",
+            _FASHION + "t10k-labels-idx1-ubyte.gz": "md5:bb300cfdad3c16e7a12a480ee83cd310",
+        },
+    ),
+    "cifar10": Source(
+        small.read_cifar10,
+        classes=10,
+        side=32,
+        sizes=(45_000, 5000, 10_000),
+        downloads={_CIFAR + "cifar-10-binary.tar.gz": "md5:c32a1d4ab5d03f1284b67883e8d87530"},
+    ),
+}
+
+
+def describe(name: str, cache: Cache) -> Source:
+    """What is known of a data set without loading it, whether built in or imported."""
+    if name in SOURCES:
+        return SOURCES[name]
+    if not (_is_name(name) and (facts := cache.facts("data", name))):
+        raise InputError(
+            f"There is no data set {name!r}. Choose from {', '.join(SOURCES)}, or import a folder "
+            "of class folders with `pidan-bench data NAME --from PATH`."
+        )
+    side = facts["side"]
+    defaults = _LARGE if side > 64 else {}
+    sizes = tuple(facts["sizes"])
+    return Source(folders.read_own, len(facts["names"]), side, sizes, defaults=defaults)
+
+
+def install(name: str, paths: Sequence[Path], cache: Cache, side: int = 32) -> Dataset:
+    """Import local files. A name that is not built in means a folder of class folders."""
+    if not _is_name(name):
+        raise InputError(f"{name!r} cannot name a data set. Use letters, digits, - and _.")
+    source = SOURCES.get(name)
+    dataset = source.read(paths, source.side) if source else folders.read_own(paths, side)
+    return _unpack(cache.put("data", name, pack(dataset)))
+
+
+def load(name: str, cache: Cache) -> Dataset:
+    """A data set from the cache, downloaded first if need be."""
+    return _unpack(_entry(name, cache))
+
+
+def digest(name: str, cache: Cache) -> str:
+    """A hash of the data set's pixels, labels and split."""
+    return (cache.facts("data", name) or _entry(name, cache).facts)["digest"]
+
+
+def pack(dataset: Dataset) -> Entry:
+    arrays = {}
+    for part in PARTS:
+        images, labels = getattr(dataset, part)
+        arrays |= {f"{part}_images": images, f"{part}_labels": labels.astype(np.int64)}
+    facts = {
+        "digest": digest_of(*arrays.values()),
+        "names": dataset.names,
+        "side": dataset.train.images.shape[1],
+        "sizes": [len(arrays[f"{part}_labels"]) for part in PARTS],
+    }
+    return Entry(arrays, facts)
+
+
+def _unpack(entry: Entry) -> Dataset:
+    train, trusted, test = (
+        Samples(entry.arrays[f"{part}_images"], entry.arrays[f"{part}_labels"]) for part in PARTS
+    )
+    return Dataset(train, trusted, test, tuple(entry.facts["names"]))
+
+
+def _entry(name: str, cache: Cache) -> Entry:
+    source = describe(name, cache)
+
+    def build() -> Entry:
+        if name not in SOURCES:
+            raise InputError(f"Import {name} again, with `pidan-bench data {name} --from PATH`.")
+        paths = [_download(name, *download, cache) for download in source.downloads.items()]
+        return pack(source.read(paths, source.side))
+
+    return cache.fetch("data", name, build)
+
+
+def _download(name: str, address: str, checksum: str, cache: Cache) -> Path:
+    import pooch
+
+    pooch.get_logger().setLevel("WARNING")
+    file = address.rpartition("/")[2]
+    tell(f"Fetching {address}")
+    try:
+        folder = cache.root / "downloads"
+        return Path(pooch.retrieve(address, checksum, file, folder, progressbar=True))
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{file} could not be downloaded whole: {error}\n"
+            f"Try again, or import a copy with `pidan-bench data {name} --from PATH`."
+        ) from error
+
+
+def _is_name(name: str) -> bool:
+    return re.fullmatch(r"\w[\w-]{0,63}", name) is not None

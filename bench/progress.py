@@ -1,0 +1,41 @@
+"""Progress and warnings, on standard error."""
+
+import sys
+from collections.abc import Iterable
+from typing import TypeVar
+
+from tqdm import tqdm
+
+from bench.text import printable
+
+Item = TypeVar("Item")
+shows_bars = True
+"""Workers turn this off, since their bars would overwrite one another."""
+
+
+def track(items: Iterable[Item], description: str, total: int | None = None) -> Iterable[Item]:
+    """Show a bar with the time remaining. A log file gets a line a minute instead."""
+    pause = 0.5 if sys.stderr.isatty() else 60
+    return tqdm(
+        items,
+        printable(description),
+        total=total,
+        leave=False,
+        delay=pause,
+        mininterval=pause,
+        maxinterval=2 * pause,
+        smoothing=0,
+        disable=not shows_bars,
+        bar_format="{desc}: {percentage:3.0f}% |{bar:20}| {n_fmt}/{total_fmt}, {remaining} left"
+        + ("" if sys.stderr.isatty() else "\n"),
+    )
+
+
+def tell(message: str) -> None:
+    tqdm.write("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

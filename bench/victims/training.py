@@ -1,0 +1,106 @@
+"""The one training loop, and running a network over many samples."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from attacks import Objective
+from bench.progress import track
+from bench.victims import hardware
+from bench.victims.networks import Network
+from bench.victims.recipes import Recipe
+
+
+class DivergedError(ArithmeticError):
+    """The loss or the features are no longer finite."""
+
+
+class Rows:
+    """Chosen rows of a large, perhaps memory-mapped array followed by a small one."""
+
+    def __init__(self, genuine: np.ndarray, added: np.ndarray, rows: np.ndarray) -> None:
+        self.genuine, self.added, self.rows = genuine, added, rows
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: np.ndarray | slice) -> np.ndarray:
+        rows = self.rows[index]
+        is_added = rows >= len(self.genuine)
+        batch = self.genuine[np.where(is_added, 0, rows)]
+        batch[is_added] = self.added[rows[is_added] - len(self.genuine)]
+        return batch
+
+
+def train(
+    model: Network,
+    frozen: int,
+    inputs: Rows | np.ndarray,
+    labels: np.ndarray,
+    recipe: Recipe,
+    objective: Objective | None = None,
+    poisoned: np.ndarray | None = None,
+) -> None:
+    """Train all but the first `frozen` stages. `inputs` are what those stages put out."""
+    trunk, head = stages(model, frozen, 2).train(), model.head.train()
+    weights = [*trunk.parameters(), *head.parameters()]
+    batches = -(-len(labels) // recipe.batch)
+    steps = recipe.epochs * batches
+    optimiser = torch.optim.AdamW(weights, recipe.rate, weight_decay=recipe.decay, fused=True)
+    cycle = torch.optim.lr_scheduler.OneCycleLR(
+        optimiser, recipe.rate, total_steps=max(steps, 10), pct_start=0.2
+    )
+    for step in track(range(steps), "Training"):
+        if step % batches == 0:
+            epoch = np.array_split(torch.randperm(len(labels)).numpy(), batches)
+        rows = epoch[step % batches]
+        with hardware.autocast():
+            features = trunk(as_tensor(inputs[rows])).float()
+        loss = nn.functional.cross_entropy(head(features), _on_device(labels[rows]))
+        if objective is not None and poisoned is not None:
+            loss = loss + objective(features, _on_device(poisoned[rows]))
+        if not loss.isfinite():
+            raise DivergedError(f"the loss was {loss.item()} at step {step + 1} of {steps}")
+        optimiser.zero_grad()
+        loss.backward()
+        optimiser.step()
+        cycle.step()
+    model.eval()
+
+
+@torch.no_grad()
+def infer(module: nn.Module, inputs: Rows | np.ndarray, dtype: type = np.float32) -> np.ndarray:
+    """A module's output for every input, with any channels last, as `as_tensor` expects."""
+    module.eval()
+    batch = max(16, 2**18 // inputs[:1].size) if len(inputs) else 1
+    outputs: np.ndarray | None = None
+    for start in track(range(0, max(len(inputs), 1), batch), "Computing features"):
+        with hardware.autocast():
+            output = module(as_tensor(inputs[start : start + batch]))
+        block = output.movedim(1, -1).float().cpu().numpy()
+        if outputs is None:
+            outputs = np.empty((len(inputs), *block.shape[1:]), dtype)
+        outputs[start : start + batch] = block
+    assert outputs is not None
+    return outputs
+
+
+def classify(model: Network, features: np.ndarray) -> np.ndarray:
+    return infer(model.head, features).argmax(1)
+
+
+def stages(model: Network, start: int, stop: int) -> nn.Sequential:
+    chosen: Sequence[nn.Module] = list(model)[start:stop]
+    return nn.Sequential(*chosen)
+
+
+def as_tensor(batch: np.ndarray) -> Tensor:
+    """Images (uint8) or activations with channels last, as the float input of a network."""
+    tensor = _on_device(batch).movedim(-1, 1).float()
+    return tensor / 255 if batch.dtype == np.uint8 else tensor
+
+
+def _on_device(array: np.ndarray) -> Tensor:
+    return torch.from_numpy(np.require(array, requirements="WC")).to(hardware.device())
