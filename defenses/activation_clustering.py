@@ -1,0 +1,49 @@
+"""Activation Clustering: an infected class falls into two clean-cut clusters."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from defenses import Defense, Evidence, Verdict
+from defenses.classwise import Finding, judge_classes, judged
+from defenses.numerics.clustering import margins, silhouette, two_means
+from defenses.numerics.linalg import top_axes
+from defenses.numerics.rows import centred, mean
+
+
+@dataclass(frozen=True)
+class ActivationClustering(Defense):
+    """Split each class by 2-means on its independent components, and score the silhouette.
+
+    Independent components are a rotation of the whitened principal components, so the two give
+    the same distances, clusters and silhouette.
+
+    Settings:
+        components: how many components to keep.
+        threshold: the silhouette above which a class is flagged.
+    """
+
+    name = "activation-clustering"
+    thresholds = (0.10, 0.11, 0.12, 0.13, 0.14, 0.15)
+    reference = "Chen et al. 2018"
+
+    components: int = 10
+    threshold: float = 0.12
+
+    def __post_init__(self) -> None:
+        self.require("components", self.components >= 1, "at least 1")
+        self.require("threshold", -1 <= self.threshold <= 1, "from -1 to 1")
+
+    def inspect(self, evidence: Evidence) -> Verdict:
+        # Whitening puts any k + 1 samples at the corners of a regular simplex.
+        fewest = min(self.components, evidence.features.shape[1]) + 2
+        verdict = judge_classes(evidence, self._judge, fewest)
+        return replace(verdict, flagged=judged(verdict) & (verdict.class_scores > self.threshold))
+
+    def _judge(self, label: int, x: np.ndarray) -> Finding:
+        x, _ = centred(x, mean(x))
+        z = x @ top_axes(x, self.components)
+        z /= z.std(axis=0)
+        suspects = two_means(z, starts=z)
+        scores, _ = margins(z, suspects)
+        return Finding(silhouette(z, suspects), scores, suspects)

@@ -1,0 +1,1 @@
+"""The linear algebra and statistics that the defenses share."""

@@ -1,0 +1,116 @@
+"""PiDAn: weigh a class's samples by their coherence outside its main subspace.
+
+The paper's equation and its authors' script are different methods. The three readings here differ
+only in where the subspace comes from (`basis`) and in the matrix behind the weights (`coherence`).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from defenses import Defense, Evidence, NotApplicable, Verdict
+from defenses.classwise import Finding, Unjudged, flag_outliers, judge_classes, trusted_samples
+from defenses.numerics.clustering import smaller, upper_cluster
+from defenses.numerics.linalg import axes_reaching, leading_eigenpairs
+from defenses.numerics.mixture import fit_mixture
+from defenses.numerics.rows import mean, unit_rows
+from defenses.numerics.spread import pairwise_deviation
+
+Matrix = Callable[[np.ndarray], np.ndarray]  # an n × n matrix, as its product with a vector
+
+_FEWEST = 6  # samples in a class: one more than the mixture has parameters
+_ROUNDING = 1e-10  # a variance that unit rows in float32 cannot tell from zero
+
+
+@dataclass(frozen=True)
+class PiDAn(Defense):
+    """PiDAn as its authors' script runs it, the reading that gives the paper's figures.
+
+    Settings:
+        cpv: the share of the variance that the subspace P must hold.
+        threshold: τ, the anomaly index above which a class is flagged.
+        split: suspect the smaller "kmeans" cluster, or the narrower Gaussian of the "mixture".
+    """
+
+    name = "pidan"
+    needs = frozenset({"trusted"})
+    thresholds = (2.0, 2.5, 3.0)
+    reference = "Wang et al. 2022"
+
+    cpv: float = 0.95
+    threshold: float = 3.0
+    split: Literal["kmeans", "mixture"] = "kmeans"
+
+    def __post_init__(self) -> None:
+        self.require("cpv", 0 < self.cpv < 1, "above 0 and below 1")
+        self.require("threshold", 0 < self.threshold < np.inf, "above 0")
+        self.require("split", self.split in ("kmeans", "mixture"), "kmeans or mixture")
+
+    def inspect(self, evidence: Evidence) -> Verdict:
+        verdict = judge_classes(evidence, partial(self._judge, evidence), _FEWEST)
+        return flag_outliers(verdict, pairwise_deviation, self.threshold)  # Algorithm 1
+
+    def basis(self, u: np.ndarray, trusted: np.ndarray) -> np.ndarray:
+        """P, d × k: the first principal axes of the class's own unit rows."""
+        spread = u - mean(u).astype(u.dtype)
+        if np.vdot(spread, spread) <= _ROUNDING * len(u):
+            raise Unjudged("its samples all lie in one direction from the trusted mean")
+        return axes_reaching(spread, self.cpv)
+
+    def coherence(self, u: np.ndarray, p: np.ndarray) -> Matrix:
+        """AAᵀ/(d−1) − BBᵀ/(k−1), where A is U and B is UP, less each row's own mean."""
+        a, b = (m - m.mean(axis=1, keepdims=True) for m in (u, u @ p))
+        d, k = p.shape
+        return lambda v: a @ (v @ a) / max(d - 1, 1) - b @ (v @ b) / max(k - 1, 1)
+
+    def _judge(self, evidence: Evidence, label: int, x: np.ndarray) -> Finding:
+        trusted = trusted_samples(evidence, label)
+        u = unit_rows(x, mean(trusted))
+        p = self.basis(u, trusted)
+        values, vectors = leading_eigenpairs(self.coherence(u, p), len(u))
+        weights = vectors[:, 0]
+        if abs(values[0]) <= _ROUNDING * len(u) or weights.var() <= _ROUNDING / len(u):
+            raise Unjudged("its features have too few dimensions to give the samples weights")
+
+        z = (weights - weights.mean()) / weights.std()
+        j, narrow = fit_mixture(z)
+        suspects = narrow if self.split == "mixture" else smaller(upper_cluster(z), z)
+        sign = 1 if z[suspects].sum() >= 0 else -1
+        extras = {"weights": sign * weights, "likelihood_ratio": j, "components": p.shape[1]}
+        return Finding(j, sign * z, suspects, extras)
+
+
+@dataclass(frozen=True)
+class PiDAnPrinted(PiDAn):
+    """PiDAn as the paper prints it, where P can absorb the poison's direction."""
+
+    name = "pidan-printed"
+
+    def coherence(self, u: np.ndarray, p: np.ndarray) -> Matrix:
+        """U(I − PPᵀ)Uᵀ, the matrix of the paper's optimisation problem."""
+        outside = (u @ p) @ p.T
+        np.subtract(u, outside, out=outside)
+        return lambda v: outside @ (v @ outside)
+
+
+@dataclass(frozen=True)
+class PiDAnTrusted(PiDAnPrinted):
+    """PiDAn as printed, but with P from the trusted samples, so that it spans the clean subspace."""
+
+    name = "pidan-trusted"
+
+    def inspect(self, evidence: Evidence) -> Verdict:
+        labels = [c for c in range(evidence.classes) if len(evidence.rows(c)) >= _FEWEST]
+        if short := sum(bool((x == x[:1]).all()) for x in map(evidence.trusted, labels)):
+            raise NotApplicable(
+                "needs two different trusted samples a class for a basis, and lacks them "
+                f"in {short} of {evidence.classes} classes"
+            )
+        return super().inspect(evidence)
+
+    def basis(self, u: np.ndarray, trusted: np.ndarray) -> np.ndarray:
+        """P, d × k: the first principal axes of the trusted samples, centred and scaled alike."""
+        return super().basis(unit_rows(trusted, mean(trusted)), trusted)

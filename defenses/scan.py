@@ -1,0 +1,114 @@
+"""SCAn: a feature is identity plus variation, and an infected class has two identities."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from math import e
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from defenses import Defense, Evidence, NotApplicable, Verdict
+from defenses.classwise import Finding, Unjudged, flag_outliers, judge_classes, trusted_samples
+from defenses.numerics.clustering import margins, two_means
+from defenses.numerics.linalg import top_axes, whitener
+from defenses.numerics.rows import canonical, centred, mean
+from defenses.numerics.spread import median_deviation
+
+_STARTS = 4  # 2-means starts from this many principal axes
+
+
+class Basis(NamedTuple):
+    """Coordinates z = (x − centre) / unit @ whiten, in which S_e = I.
+
+    There S_u has the eigenvalues `variances` (λ) along the rows of `axes`, and 0 elsewhere.
+    """
+
+    centre: np.ndarray
+    unit: float
+    whiten: np.ndarray
+    variances: np.ndarray
+    axes: np.ndarray
+
+
+@dataclass(frozen=True)
+class SCAn(Defense):
+    """Test each class for two identities against one, under covariances from the trusted set.
+
+    One change of basis replaces the usual matrix inverse a class. The split is then plain 2-means,
+    and J = p(1−p)‖z̄₁ − z̄₂‖² + ‖z̄ − μ₀‖², where p is one group's share.
+
+    Settings:
+        threshold: the anomaly index above which a class is flagged.
+        identity: the estimate μ₀ of a class's one identity. It is n z̄ / (nλ + 1) in the
+            "released" code, and nλ z̄ / (nλ + 1) as the "posterior" mean.
+    """
+
+    name = "scan"
+    needs = frozenset({"trusted"})
+    thresholds = (e**2,)
+    reference = "Tang et al. 2021"
+
+    threshold: float = e**2
+    identity: Literal["released", "posterior"] = "released"
+
+    def __post_init__(self) -> None:
+        self.require("threshold", 0 < self.threshold < np.inf, "above 0")
+        self.require(
+            "identity", self.identity in ("released", "posterior"), "released or posterior"
+        )
+
+    def inspect(self, evidence: Evidence) -> Verdict:
+        basis = _fit_basis(evidence)
+        judge = partial(self._judge, evidence, basis, basis.whiten.astype(np.float32))
+        verdict = judge_classes(evidence, judge, fewest=3)
+        width, rank = basis.whiten.shape
+        if rank < width and len(evidence.trusted_labels) - evidence.classes < width:
+            note = (
+                f"There are too few trusted samples for a full covariance. They span {rank} of "
+                f"{width} dimensions, and SCAn sees nothing of the others."
+            )
+            verdict = replace(verdict, notes=(note,))
+        return flag_outliers(verdict, median_deviation, self.threshold)
+
+    def _judge(
+        self, evidence: Evidence, basis: Basis, whiten32: np.ndarray, label: int, x: np.ndarray
+    ) -> Finding:
+        trusted_samples(evidence, label)  # or else S_u knows nothing of this class's identity
+        centre = mean(x)
+        x, unit = centred(x, centre)
+        z = x @ whiten32
+        if not z.any():
+            raise Unjudged("its samples differ only where the trusted samples never vary")
+        suspects = two_means(z, starts=z @ top_axes(z, _STARTS))
+        scores, gap = margins(z, suspects)
+
+        p, scale = suspects.mean(), unit / basis.unit
+        z_mean = (centre - basis.centre) / basis.unit @ basis.whiten
+        misfit = z_mean - self._one_identity(z_mean, len(z), basis)
+        j = float(p * (1 - p) * (gap * scale) ** 2 + misfit @ misfit)
+        return Finding(j, scores * scale, suspects, {"likelihood_ratio": j})
+
+    def _one_identity(self, z_mean: np.ndarray, n: int, basis: Basis) -> np.ndarray:
+        """μ₀. The posterior mean is z̄ − z̄ / (nλ + 1), and the released form is n z̄ / (nλ + 1)."""
+        shrinkage = n * basis.variances / (n * basis.variances + 1)
+        posterior = (shrinkage * (basis.axes @ z_mean)) @ basis.axes
+        return posterior if self.identity == "posterior" else n * (z_mean - posterior)
+
+
+def _fit_basis(evidence: Evidence) -> Basis:
+    """S_e is the trusted samples' covariance within classes, and S_u that of their class means."""
+    groups = [canonical(x) for x in map(evidence.trusted, range(evidence.classes)) if len(x)]
+    sizes = np.array([len(x) for x in groups])
+    means = np.stack([x[0] + mean(np.subtract(x, x[0], dtype=np.float64)) for x in groups])
+    residuals = np.concatenate(groups, dtype=np.float64)
+    for rows, class_mean in zip(np.split(residuals, sizes.cumsum()[:-1]), means, strict=True):
+        rows -= class_mean
+    unit = float(max(residuals.max(), -residuals.min()))
+    if unit == 0:
+        raise NotApplicable("needs two different trusted samples of one class for a covariance")
+    residuals /= unit
+
+    centre, whiten = sizes @ means / sizes.sum(), whitener(residuals)
+    identities = np.sqrt(sizes)[:, None] * (means - centre) / unit @ whiten
+    _, singular, axes = np.linalg.svd(identities, full_matrices=False)
+    return Basis(centre, unit, whiten * np.sqrt(sizes.sum() - 1), singular**2, axes)

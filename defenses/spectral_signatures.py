@@ -1,0 +1,41 @@
+"""Spectral Signatures: poisons stand out along their class's top singular vector."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from defenses import Defense, Evidence, Verdict
+from defenses.classwise import Finding, judge_classes
+from defenses.numerics.clustering import top_share
+from defenses.numerics.linalg import top_axes
+from defenses.numerics.rows import centred, mean, project
+
+
+@dataclass(frozen=True)
+class SpectralSignatures(Defense):
+    """Suspect the samples of each class with the largest squared projection on its first axis.
+
+    The scores are given as shares of the largest, so that they have no unit.
+
+    Settings:
+        share: how much of each class to suspect.
+    """
+
+    name = "spectral-signatures"
+    tests_classes = False
+    reference = "Tran et al. 2018"
+
+    share: float = 0.15
+
+    def __post_init__(self) -> None:
+        self.require("share", 0 < self.share < 1, "above 0 and below 1")
+
+    def inspect(self, evidence: Evidence) -> Verdict:
+        verdict = judge_classes(evidence, self._judge, fewest=3)
+        scores = (verdict.sample_scores / verdict.sample_scores.max()) ** 2
+        return replace(verdict, flagged=np.ones(evidence.classes, bool), sample_scores=scores)
+
+    def _judge(self, label: int, x: np.ndarray) -> Finding:
+        x, unit = centred(x, mean(x))
+        lengths = np.abs(project(x, top_axes(x, 1)[:, 0]), dtype=np.float64)
+        return Finding(0.0, lengths * unit, top_share(lengths, self.share))
