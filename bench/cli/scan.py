@@ -1,0 +1,99 @@
+"""`pidan-bench scan`. The work is imported late, so that `--help` is quick."""
+
+import json
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any, TextIO
+
+import typer
+
+from bench.errors import InputError
+from bench.text import printable
+
+
+def _option(name: str, metavar: str, text: str, panel: str | None = None) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def scan(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="Features and labels: .npz, .safetensors, .pt, .mat, .csv, .tsv, .parquet, or a "
+            "folder of .npy files.",
+        ),
+    ],
+    trusted: Annotated[
+        Path | None, _option("--trusted", "FILE", "Samples known to be clean, if FILE has none.")
+    ] = None,
+    label: Annotated[
+        str | None, _option("--label", "COLUMN", "The label column, if not 'label'.", "Tables")
+    ] = None,
+    defense: Annotated[
+        str | None,
+        _option(
+            "--defense",
+            "NAME|FILE.py",
+            "The defense: by default pidan, or activation-clustering without a trusted set.",
+        ),
+    ] = None,
+    settings: Annotated[
+        list[str] | None, _option("--set", "KEY=VALUE", "A setting of the defense. Repeatable.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+    out: Annotated[
+        Path | None, _option("--out", "DIR", "Write the suspect rows and the figures here.")
+    ] = None,
+    ignore: Annotated[
+        list[str] | None,
+        _option("--ignore", "COLUMN", "A column that is not a feature. Repeatable.", "Tables"),
+    ] = None,
+    encoding: Annotated[
+        str | None, _option("--encoding", "NAME", "A code page, such as cp1252.", "Tables")
+    ] = None,
+    decimal: Annotated[
+        str | None,
+        _option("--decimal", "MARK", "'.' or ',', where the numbers leave it open.", "Tables"),
+    ] = None,
+) -> None:
+    """Look for poison in your own features."""
+    from bench.scan.folder import check_folder
+    from bench.scan.judge import judge
+    from bench.scan.readers import TableOptions, read
+
+    chosen = _parse(settings or [])
+    if out is not None:
+        check_folder(out)
+    notes: list[str] = []
+    sets = read(file, trusted, TableOptions(label, tuple(ignore or ()), encoding, decimal), notes)
+    with redirect_stdout(sys.stderr):  # What a plug-in prints is not part of the result.
+        result = judge(*sets, defense, chosen, notes)
+
+    for note in result.notes:
+        _say(f"Note: {printable(note)}", sys.stderr)
+    if as_json:
+        _say(json.dumps(result.as_dict()), sys.stdout)
+        _say(result.caution, sys.stderr)
+    else:
+        _say(str(result), sys.stdout)
+    if out is not None:
+        for path in result.save(out):
+            _say(f"Wrote {printable(path)}", sys.stderr)
+
+
+def _parse(settings: list[str]) -> dict[str, str]:
+    parsed = {}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {printable(setting)} is not KEY=VALUE, as in --set cpv=0.98.")
+        parsed[key.strip()] = value.strip()
+    return parsed
+
+
+def _say(text: str, stream: TextIO) -> None:
+    """Print, spelling out any character that the terminal's encoding lacks."""
+    encoding = stream.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream)

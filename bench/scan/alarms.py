@@ -1,0 +1,48 @@
+"""How often a defense raised an alarm on the benchmark's clean models."""
+
+import json
+from dataclasses import MISSING, fields
+from pathlib import Path
+
+from defenses import Defense
+
+# Written by `pidan-bench report`: {"pidan": [{"dataset": "gtsrb", "alarms": 3, "models": 3}]}.
+ALARMS = Path(__file__).with_name("alarms.json")
+
+
+def alarm_history(defense: Defense) -> str:
+    name = defense.name
+    if not defense.tests_classes:
+        return (
+            f"{name} has no class test: it suspects samples in clean data too, so its suspects "
+            "are no evidence of a backdoor."
+        )
+    try:
+        counts = json.loads(ALARMS.read_text(encoding="utf-8")).get(name, [])
+    except (OSError, ValueError):
+        return (
+            "A flag is not proof. This installation has no benchmark results, so how often "
+            f"{name} raises an alarm on clean models is unknown."
+        )
+    parts = [f"{c['alarms']} of {c['models']} on {c['dataset']}" for c in counts if c["models"]]
+    if not parts:
+        return (
+            f"A flag is not proof. The benchmark has not run {name} on clean models, so how "
+            "often it raises a false alarm is unknown."
+        )
+    alarms, models = (sum(c[key] for c in counts) for key in ("alarms", "models"))
+    text = (
+        f"A flag is not proof. In the benchmark, {name} raised an alarm on {alarms} of {models} "
+        f"clean models ({', '.join(parts) if len(parts) > 1 else counts[0]['dataset']})."
+    )
+    if changed := _changed_settings(defense):
+        text += f" That was with its default settings; with {', '.join(changed)} it may differ."
+    return text
+
+
+def _changed_settings(defense: Defense) -> list[str]:
+    defaults = {
+        field.name: field.default if field.default_factory is MISSING else field.default_factory()
+        for field in fields(defense)
+    }
+    return [f"{key}={value}" for key, value in defense.settings().items() if value != defaults[key]]

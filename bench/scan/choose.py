@@ -1,0 +1,57 @@
+"""Which defense runs."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import defenses
+from bench.errors import InputError
+from bench.scan.wording import some
+from defenses import Defense, Evidence
+
+DEFAULT = "pidan"
+WITHOUT_TRUSTED = "activation-clustering"
+FALLBACK = f"There is no trusted set, so {WITHOUT_TRUSTED} runs in place of {DEFAULT}."
+
+Choice = str | Path | Defense | None
+
+
+def choose(choice: Choice, settings: Mapping[str, Any], has_trusted: bool) -> Defense:
+    """Build the defense that a name, a plug-in file or an instance stands for."""
+    try:
+        if isinstance(choice, Defense):
+            changed = {**choice.settings(), **settings}
+            return defenses.build(type(choice), changed) if settings else choice
+        if choice is None:
+            return defenses.get(DEFAULT if has_trusted else WITHOUT_TRUSTED, **settings)
+        if Path(choice).suffix == ".py":
+            return defenses.build(_only_defense(Path(choice)), settings)
+        return defenses.get(str(choice), **settings)
+    except (defenses.LoadError, defenses.SettingError) as error:
+        reason = f"{FALLBACK} " if choice is None and not has_trusted else ""
+        raise InputError(f"{reason}{error}") from error
+
+
+def cannot_run(source: str, defense: Defense, evidence: Evidence, reason: Exception) -> InputError:
+    """The reason, and the defenses that ask for no more than there is."""
+    others = [
+        name
+        for name, other in defenses.available().items()
+        if name != defense.name and set(other.needs) <= evidence.offers
+    ]
+    lacks_trusted = "trusted" in set(defense.needs) - evidence.offers
+    return InputError(
+        f"{defense.name} cannot run on {source}: {str(reason).rstrip('.')}. "
+        f"{'Give clean samples with --trusted, or choose' if lacks_trusted else 'Choose'} "
+        f"one of these with --defense: {', '.join(others)}."
+    )
+
+
+def _only_defense(path: Path) -> type[Defense]:
+    found = defenses.load_file(path)
+    if len(found) > 1:
+        raise InputError(
+            f"{path} defines the defenses {some([cls.name for cls in found])}, and a scan runs "
+            "one. Put it in a file of its own."
+        )
+    return found[0]

@@ -1,0 +1,40 @@
+"""The one way from samples to a result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import defenses
+from bench.scan.choose import FALLBACK, Choice, cannot_run, choose
+from bench.scan.prepare import prepare
+from bench.scan.result import Result
+from bench.scan.samples import Samples
+from bench.scan.wording import named
+
+
+def judge(
+    training: Samples,
+    trusted: Samples | None,
+    choice: Choice,
+    settings: Mapping[str, Any],
+    notes: list[str],
+) -> Result:
+    """Run one defense. `notes` holds the caveats so far, which the result carries on."""
+    evidence, labels = prepare(training, trusted, notes)
+    has_trusted = "trusted" in evidence.offers
+    defense = choose(choice, settings, has_trusted)
+    if choice is None and not has_trusted:
+        notes.append(FALLBACK)
+    try:
+        verdict = defenses.apply(defense, evidence)
+    except defenses.NotApplicable as reason:
+        raise cannot_run(training.source, defense, evidence, reason) from reason
+    notes += verdict.notes
+    if defense.tests_classes and verdict.flagged.sum() > max(1, len(labels) / 2):
+        notes.append(
+            f"Most classes are flagged. That suggests that the threshold of {defense.name} does "
+            "not suit these features, more than it suggests so many backdoors."
+        )
+    for why in dict.fromkeys(verdict.unjudged.values()):
+        skipped = [labels[code] for code in verdict.unjudged if verdict.unjudged[code] == why]
+        notes.append(f"{defense.name} did not judge {named('class', skipped)}: {why.rstrip('.')}.")
+    return Result(defense, evidence, verdict, labels, tuple(notes))

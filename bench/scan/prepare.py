@@ -1,0 +1,56 @@
+"""From a user's samples to the evidence that a defense sees."""
+
+import numpy as np
+
+from bench.errors import InputError
+from bench.scan import features, labels
+from bench.scan.samples import Samples
+from defenses import Evidence
+
+
+def prepare(
+    training: Samples, trusted: Samples | None, notes: list[str]
+) -> tuple[Evidence, list[labels.Label]]:
+    """The evidence, and the user's label for each of its classes."""
+    survey = features.survey(training.source, training.features)
+    classes = labels.encode(training.source, training.labels, training.features.shape)
+    labels.check_classes(training.source, classes, notes)
+    if not survey.varies:
+        raise InputError(
+            f"{training.source}: all rows of features are identical, so no sample can stand out. "
+            "Check how the features were extracted."
+        )
+    shift = -survey.exponent if abs(survey.exponent) > features.SAFE_EXPONENT else 0
+    if shift:
+        notes.append(f"Multiplied all features by 2^{shift}, to keep their squares in range.")
+    x = features.matrix(training.features, shift)
+    if x.shape[1] == len(classes.labels):
+        notes.append(
+            "There are as many features as classes. If they are logits, scan the input of the "
+            "last layer instead."
+        )
+    if trusted is None or trusted.features.size == trusted.labels.size == 0:
+        return Evidence(x, classes.codes), classes.labels
+
+    _check_trusted(trusted, training, survey)
+    own = labels.encode(trusted.source, trusted.labels, trusted.features.shape)
+    codes = labels.match(trusted.source, own, classes, notes)
+    trusted_x = features.matrix(trusted.features, shift, keep=codes >= 0)
+    if x.shape == trusted_x.shape and all(map(np.array_equal, x, trusted_x)):
+        notes.append("The trusted set is the training set, so any poison in it is trusted too.")
+    return Evidence(x, classes.codes, trusted_x, codes[codes >= 0]), classes.labels
+
+
+def _check_trusted(trusted: Samples, training: Samples, survey: features.Survey) -> None:
+    own = features.survey(trusted.source, trusted.features)
+    found, expected = features.width(trusted.features), features.width(training.features)
+    if found != expected:
+        raise InputError(
+            f"{trusted.source} has {found:,} features a sample, but the training set has "
+            f"{expected:,}. Take both from the same layer of the same model."
+        )
+    if abs(own.exponent - survey.exponent) > features.SAFE_EXPONENT:
+        raise InputError(
+            f"{trusted.source}: its largest value and the training set's differ by more than a "
+            "million times. Scale both alike, and look for placeholders such as 1e30."
+        )

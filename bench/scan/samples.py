@@ -1,0 +1,16 @@
+"""One set of samples, as its owner gave it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+NAMES = ("features", "labels", "trusted_features", "trusted_labels")
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Features and labels, not yet checked. `source` names them in messages."""
+
+    source: str
+    features: np.ndarray
+    labels: np.ndarray

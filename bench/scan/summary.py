@@ -1,0 +1,66 @@
+"""The short ranked table. It is plain text, so nothing in a class name is taken for markup."""
+
+import textwrap
+
+from rich.cells import cell_len
+
+from bench.scan.result import ClassResult, Result
+from bench.scan.wording import clip, named
+
+SHOWN = 10  # Flagged classes are shown even past this count.
+HEADER = ("Rank", "Class", "Score", "Samples", "Suspects", "Verdict")
+LEFT = {"Class", "Verdict"}
+
+
+def summary(result: Result) -> str:
+    tested = result.defense.tests_classes
+    shown = result.classes[: max(SHOWN, len(result.flagged) if tested else 0)]
+    table = _aligned([HEADER, *(_row(rank, c, tested) for rank, c in enumerate(shown, 1))])
+    if hidden := len(result.classes) - len(shown):
+        table.append(f"and {hidden:,} more{', none flagged' if tested else ''}")
+    closing = [
+        textwrap.fill(text, 100, break_on_hyphens=False)
+        for text in (_finding(result), result.caution)
+    ]
+    return "\n".join([_heading(result), "", *table, "", *closing])
+
+
+def _heading(result: Result) -> str:
+    samples, width = result.evidence.features.shape
+    trusted = result.evidence.trusted_labels
+    return (
+        f"{result.defense.name} on {samples:,} samples × {width:,} features, with "
+        f"{'no' if trusted is None else format(len(trusted), ',')} trusted samples"
+    )
+
+
+def _row(rank: int, c: ClassResult, tested: bool) -> tuple[str, ...]:
+    score = f"{c.score:.4g}" if tested and c.judged else "n/a"
+    verdict = "not judged" if not c.judged else "n/a" if not tested else "FLAGGED" * c.flagged
+    place = str(rank) if tested and c.judged else ""
+    return place, clip(c.label, 60), score, f"{c.size:,}", f"{len(c.suspects):,}", verdict
+
+
+def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+
+    def pad(cell: str, name: str, width: int) -> str:
+        space = " " * (width - cell_len(cell))
+        return cell + space if name in LEFT else space + cell
+
+    return ["  ".join(map(pad, row, HEADER, widths)).rstrip() for row in rows]
+
+
+def _finding(result: Result) -> str:
+    total, removed = len(result.classes), f"{len(result.removed):,} of {len(result.rows):,} samples"
+    if not result.defense.tests_classes:
+        text = f"It would remove {removed}."
+    elif result.flagged:
+        text = f"Flagged {named('class', result.flagged)}. The suspects there are {removed}."
+    elif len(result.verdict.unjudged) == total:
+        return "No class could be judged, so this scan says nothing about the data."
+    else:
+        text = "No class is flagged, so nothing would be removed. That does not prove it clean."
+    if unjudged := len(result.verdict.unjudged):
+        text += f" {unjudged:,} of the {total:,} classes could not be judged."
+    return text

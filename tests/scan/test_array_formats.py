@@ -1,0 +1,164 @@
+import json
+import zipfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+import torch
+from safetensors.torch import save_file
+
+from bench.errors import InputError
+from tests.scan.planted import (
+    ANIMALS,
+    ARRAYS,
+    TRUSTED_X,
+    TRUSTED_Y,
+    X,
+    Y,
+    assert_read,
+    look,
+    noted,
+)
+from tests.scan.writers import WRITERS, write_folder, write_mat73
+
+
+class Tripwire:
+    """Unpickling this makes a file."""
+
+    def __reduce__(self):
+        return Path.touch, (Path("unpickled"),)
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_every_format_holds_both_sets(kind):
+    assert_read(look(WRITERS[kind]("data", ARRAYS | {"other": np.ones(3)})))
+
+
+@pytest.mark.parametrize("prefix", ["", "trusted_"])
+@pytest.mark.parametrize("kind", WRITERS)
+def test_the_trusted_set_may_be_a_second_file(kind, prefix, npz):
+    clean = WRITERS[kind]("clean", {f"{prefix}features": TRUSTED_X, f"{prefix}labels": TRUSTED_Y})
+    result = look(npz(trusted_features=TRUSTED_X + 1), clean)
+    assert_read(result)
+    assert noted(result, "not the one in data.npz")
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_a_missing_array_is_named_beside_those_there_are(kind):
+    with pytest.raises(InputError, match=r"has no 'features.*it holds.*'embeddings"):
+        look(WRITERS[kind]("data", {"embeddings": X, "labels": Y}))
+
+
+def test_half_a_trusted_set_is_refused(npz):
+    with pytest.raises(InputError, match="has no 'trusted_labels'"):
+        look(npz(trusted_labels=None))
+
+
+@pytest.mark.parametrize("kind", ["npz", "folder"])
+def test_numpy_objects_are_never_unpickled(kind):
+    trap = np.array([Tripwire()] * len(Y))
+    assert_read(look(WRITERS[kind]("unused", ARRAYS | {"other": trap})))
+    with pytest.raises(InputError, match=r"labels.*pickle.*astype"):
+        look(WRITERS[kind]("data", ARRAYS | {"labels": trap}))
+    assert not Path("unpickled").exists()
+
+
+def test_torch_objects_are_never_unpickled():
+    torch.save({"features": torch.tensor(X), "labels": Tripwire()}, "data.pt")
+    with pytest.raises(InputError, match=r"data\.pt holds a pickle"):
+        look("data.pt")
+    assert not Path("unpickled").exists()
+
+
+def test_torch_tensors_as_training_leaves_them():
+    features = torch.tensor(X, dtype=torch.bfloat16, requires_grad=True)
+    torch.save({"features": features, "labels": ANIMALS[Y].tolist(), "epoch": 3}, "data.pth")
+    assert_read(look("data.pth"), ANIMALS.tolist(), trusted=False)
+
+
+def test_a_torch_tuple_is_refused():
+    torch.save((torch.tensor(X), torch.tensor(Y)), "data.pt")
+    with pytest.raises(InputError, match="tuple, not a dictionary"):
+        look("data.pt")
+
+
+@pytest.mark.parametrize("dtype", ["bfloat16", "float16", "float8_e4m3fn", "float8_e5m2"])
+def test_every_value_of_a_narrow_float_is_read_as_torch_reads_it(dtype):
+    dtype = getattr(torch, dtype)
+    values = torch.arange(256**dtype.itemsize).to(getattr(torch, f"uint{8 * dtype.itemsize}"))
+    values = values.view(dtype)
+    values = values[values.float().abs() < 2**19].reshape(-1, 2)
+    save_file({"features": values, "labels": torch.arange(len(values)) % 3}, "data.safetensors")
+    np.testing.assert_array_equal(look("data.safetensors").evidence.features, values.float())
+
+
+def test_safetensors_that_point_outside_the_file():
+    entry = {"dtype": "F32", "shape": [10], "data_offsets": [0, 40]}
+    header = json.dumps({"features": entry, "labels": entry}).encode()
+    Path("data.safetensors").write_bytes(len(header).to_bytes(8, "little") + header + bytes(8))
+    with pytest.raises(InputError, match="'features' is cut short"):
+        look("data.safetensors")
+
+
+NAMES = np.array(["a", "bb", "ccc", "é"])
+MATLAB = {
+    "doubles from 1": ({"labels": Y + 1.0}, [1, 2, 3, 4]),
+    "character matrix": ({"labels": NAMES[Y]}, NAMES.tolist()),
+    "cell array": ({"labels": NAMES[Y].astype(object)}, NAMES.tolist()),
+    "a column a sample": ({"features": X.T, "labels": np.eye(4)[Y].T}, range(4)),
+    "maps, samples last": ({"features": X.T.reshape(2, 3, -1)}, range(4)),
+    "sparse": ({"features": scipy.sparse.csc_array(X.astype(float))}, range(4)),
+}
+
+
+@pytest.mark.parametrize("kind", ["mat5", "mat73"])
+@pytest.mark.parametrize("case", MATLAB)
+def test_matlab_habits(kind, case):
+    changes, labels = MATLAB[case]
+    path = WRITERS[kind]("data", {"features": X, "labels": Y} | changes)
+    assert_read(look(path), labels, trusted=False)
+
+
+def test_matlab_objects_are_not_mistaken_for_numbers():
+    path = write_mat73("data", {"features": X, "labels": Y.astype(np.uint32)})
+    with h5py.File(path, "r+") as file:
+        file["labels"].attrs["MATLAB_class"] = np.bytes_("categorical")
+    scipy.io.savemat("struct.mat", {"features": X, "labels": {"names": Y}})
+    for name in (path, "struct.mat"):
+        with pytest.raises(InputError, match=r"'labels' is a MATLAB object.*cellstr"):
+            look(name)
+
+
+@pytest.mark.parametrize("share", [0, 0.02, 0.5])
+@pytest.mark.parametrize("kind", WRITERS)
+def test_a_file_cut_short_is_refused_by_name(kind, share):
+    path = WRITERS[kind]("data", {"features": X, "labels": Y})
+    file = path / "features.npy" if path.is_dir() else path
+    file.write_bytes(file.read_bytes()[: int(share * file.stat().st_size)])
+    with pytest.raises(InputError, match=rf"^{path}"):
+        look(path)
+
+
+def test_an_archive_of_something_else():
+    with zipfile.ZipFile("data.npz", "w") as archive:
+        archive.writestr("features", "some text")
+        archive.writestr("labels", "more text")
+    with pytest.raises(InputError, match="'features' is not a NumPy array"):
+        look("data.npz")
+
+
+def test_paths_that_are_no_data_set():
+    folder = write_folder("data", ARRAYS)
+    Path("data.pkl").touch()
+    Path("empty").mkdir()
+    for path, message in {
+        "absent.npz": "does not exist",
+        "data.pkl": r"not in a format.*\.npz",
+        "empty": "no .npy arrays",
+        folder / "features.npy": "Name a folder",
+    }.items():
+        with pytest.raises(InputError, match=message):
+            look(path)

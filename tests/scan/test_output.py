@@ -1,0 +1,73 @@
+"""What `--out` writes, and what it leaves alone."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from bench.errors import InputError
+from bench.scan import figures, scan_arrays
+from bench.scan.folder import fill_folder
+from tests.scan.planted import ARRAYS, POISONS, Far, X, Y
+
+
+def visible(folder):
+    return sorted(path.name for path in Path(folder).glob("[!.]*"))
+
+
+def test_a_later_scan_replaces_an_earlier_one_whole(scan, npz):
+    removed = scan(npz(), "--out", "new/out", "--set", "threshold=0.01", "--json").json["removed"]
+    assert visible("new/out") == [
+        "class-scores.png",
+        "components.png",
+        "suspects.csv",
+        "weights.png",
+    ]
+    assert Image.open("new/out/weights.png").format == "PNG"
+    assert np.loadtxt("new/out/suspects.csv", delimiter=",", skiprows=1)[:, 0].tolist() == removed
+
+    Path("new/out/notes.txt").write_text("mine")
+    assert scan(npz(), "--out", "new/out", "--defense", "spectral-signatures").status == 0
+    assert visible("new/out") == ["components.png", "notes.txt", "suspects.csv"]
+
+
+def test_a_file_of_the_users_is_never_replaced(scan, npz):
+    Path("suspects.csv").write_text("mine")
+    scan(npz(), "--out", ".").refused("suspects.csv exists", "--out")
+    assert Path("suspects.csv").read_text() == "mine"
+
+
+def test_an_edited_output_is_the_users():
+    (path,) = fill_folder(Path("out"), {"suspects.csv": b"row\n"})
+    path.write_text("row,checked\n")
+    with pytest.raises(InputError, match="not as a scan left it"):
+        fill_folder(Path("out"), {"suspects.csv": b"row\n"})
+    assert path.read_text() == "row,checked\n"
+
+
+def test_class_names_stay_text_in_the_csv_and_the_figures():
+    names = np.array([r"$\broken{$", "猫", '=HYPERLINK("x"),\n', "_"])
+    result = scan_arrays(X, names[Y], defense=Far())
+    with result.save("out")[0].open(newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert [int(row["row"]) for row in rows] == POISONS
+    assert {row["label"] for row in rows} == {"'" + names[2]}
+    ticks = figures.class_scores(result, result.classes).axes[0].get_yticklabels()
+    assert r"\$\broken{\$" in [tick.get_text() for tick in ticks]
+
+
+def test_the_components_mark_the_suspects():
+    result = scan_arrays(**ARRAYS, defense=Far())
+    others, suspects = figures.components(result, result.classes[:1]).axes[0].collections
+    members = X[Y == 2] - X[Y == 2].mean(axis=0)
+    expected = members @ np.linalg.svd(members)[2][:2].T
+    drawn = np.vstack([suspects.get_offsets(), others.get_offsets()])
+    assert len(suspects.get_offsets()) == len(POISONS)
+    np.testing.assert_allclose(abs(drawn), abs(expected), atol=1e-4)
+
+
+def test_one_feature_and_equal_rows_can_be_drawn():
+    result = scan_arrays([0, 0, 0, 0, 1, 2, 4, 9], [0, 0, 0, 0, 1, 1, 1, 2], defense=Far())
+    assert "components.png" in figures.figures(result)
