@@ -14,11 +14,11 @@ import numpy as np
 
 from bench.errors import InputError
 from bench.scan.choose import Choice, choose
-from bench.scan.inputs import as_array
 from bench.scan.judge import judge
 from bench.scan.readers import TableOptions, read
+from bench.scan.readers.memory import read_memory
+from bench.scan.readers.table import paired
 from bench.scan.result import Result
-from bench.scan.samples import Samples
 
 if TYPE_CHECKING:
     from torch import nn
@@ -63,11 +63,11 @@ def scan_arrays(
     """
     if (trusted_features is None) != (trusted_labels is None):
         raise InputError("trusted_features and trusted_labels go together. Give both or neither.")
-    training, trusted = _samples("the training set", features, labels), None
+    training, trusted = read_memory("the training set", features, labels), None
     if trusted_features is not None:
-        trusted_features = _in_order_of(features, trusted_features)
-        trusted = _samples("the trusted set", trusted_features, trusted_labels)
-    return _warned(judge(training, trusted, defense, settings, []))
+        trusted = read_memory("the trusted set", trusted_features, trusted_labels)
+    notes: list[str] = []
+    return _warned(judge(*paired(training, trusted, notes), defense, settings, notes))
 
 
 def scan_file(
@@ -122,19 +122,6 @@ def scan_model(
     )
     _warned(result)
     return result
-
-
-def _samples(source: str, features: Any, labels: Any) -> Samples:
-    return Samples(source, as_array(source, features), as_array(source, labels))
-
-
-def _in_order_of(features: Any, trusted: Any) -> Any:
-    """Two data frames are matched by the names of their columns."""
-    if not (hasattr(features, "columns") and hasattr(trusted, "columns")):
-        return trusted
-    if set(features.columns) != set(trusted.columns):
-        raise InputError("The trusted and training frames have different columns. Give the same.")
-    return trusted[list(features.columns)]
 
 
 def _warned(result: Result) -> Result:

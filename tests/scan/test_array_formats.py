@@ -1,4 +1,5 @@
 import json
+import struct
 import zipfile
 from pathlib import Path
 
@@ -130,6 +131,24 @@ def test_matlab_objects_are_not_mistaken_for_numbers():
     for name in (path, "struct.mat"):
         with pytest.raises(InputError, match=r"'labels' is a MATLAB object.*cellstr"):
             look(name)
+
+
+def append_string(path, name):
+    """A version 5 matrix element of class 17, which is how MATLAB stores its objects."""
+
+    def element(kind, body):
+        return struct.pack("<II", kind, len(body)) + body + bytes(-len(body) % 8)
+
+    texts = b"".join(element(1, text) for text in (name, b"MCOS", b"string"))
+    with path.open("ab") as file:
+        file.write(element(14, element(6, struct.pack("<II", 17, 0)) + texts + element(14, b"")))
+    return path
+
+
+def test_a_matlab_string_matters_only_as_the_labels():
+    assert_read(look(append_string(WRITERS["mat5"]("data", ARRAYS), b"comment")))
+    with pytest.raises(InputError, match="'labels' is a MATLAB object"):
+        look(append_string(WRITERS["mat5"]("data", {"features": X}), b"labels"))
 
 
 @pytest.mark.parametrize("share", [0, 0.02, 0.5])

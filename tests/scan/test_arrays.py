@@ -56,9 +56,12 @@ def test_features_in_any_container(holder):
     assert_read(far(features=holder(X), trusted_features=holder(TRUSTED_X)))
 
 
-def test_data_frames_are_matched_by_name():
+def test_data_frames_are_read_like_tables():
+    table = pd.DataFrame(X).assign(label=Y, n=range(len(Y)), file="a.png").reset_index()
     clean = pd.DataFrame(TRUSTED_X).iloc[:, ::-1]
-    assert_read(far(features=pd.DataFrame(X), trusted_features=clean))
+    result = far(features=table, labels=table.label, trusted_features=clean)
+    assert_read(result)
+    assert all(noted(result, f"'{name}'") for name in ("label", "n", "file", "index"))
 
 
 def test_quantised_features_do_not_wrap_around():

@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from bench.scan import alarms
-from tests.scan.planted import ANIMALS, POISONS, TRUSTED_Y, X, Y, planted
+from tests.scan.planted import ANIMALS, ARRAYS, POISONS, TRUSTED_Y, X, Y, planted
+from tests.scan.writers import write_safetensors
 
 EASY, EASY_POISONS = planted(classes=12, size=100, width=24, poisons=30, trusted=40)
 BUILT_IN = ["pidan", "pidan-printed", "pidan-trusted", "activation-clustering", "scan"]
@@ -210,12 +211,13 @@ def test_class_names_stay_text_in_the_terminal(scan, npz, mine):
     assert all(name in run.out for name in ("[/bold]", ":smile:", r"[red]x\x1b[2J", r"two\nlines"))
 
 
-def test_a_scan_loads_no_heavy_library(npz):
+def test_a_scan_loads_no_heavy_library():
+    path = write_safetensors("data", ARRAYS)
     program = f"""
 import sys
 from bench.cli import main
 assert main(["scan", "--help"]) == 0 and "numpy" not in sys.modules
-assert main(["scan", "{npz()}"]) == 0
+assert main(["scan", "{path}"]) == 0
 assert not {{"torch", "art", "matplotlib"}} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", program], check=True, capture_output=True)

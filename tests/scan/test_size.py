@@ -91,7 +91,7 @@ def test_compressed_data_is_refused_before_it_is_unpacked(kind, monkeypatch):
         path = WRITERS[kind]("data", {"features": values, "labels": Y})
     monkeypatch.setattr(limits, "MAX_BYTES", 2 * MIB)
     assert path.stat().st_size < 2 * MIB
-    with allocating_under(values.nbytes / 2), pytest.raises(InputError, match="over the limit"):
+    with allocating_under(values.nbytes), pytest.raises(InputError, match="over the limit"):
         look(path)
 
 

@@ -192,14 +192,14 @@ REFUSED = {
     "an empty label": (edited(7, "label", ""), "label is missing.* row 7 "),
     "NA among numbers": (edited(7, "label", "NA"), "label is missing.* row 7 "),
     "percentages": (csv(frame().assign(p="5%")), "'5%' is not a number.*--ignore 'p'"),
-    "a short row": (csv() + "1,2\n", "line 122, has 2 cells where the header has 7"),
-    "a long row": (csv() + "1,2,3,4,5,6,7,8\n", "line 122, has 8 cells"),
+    "a short row": (csv() + "1,2\n", "line 122, does not have the header's 7 cells, but 2"),
+    "a long row": (csv() + "1,2,3,4,5,6,7,8\n", "line 122,.*7 cells, but 8"),
     "one name twice": (csv().replace("f1", "f0"), "repeats the column 'f0'"),
     "no header": (csv(header=False), "add a header row"),
     "only a header": (LINES[0], "header and no rows"),
     "only labels": (csv(frame()[["label"]], index=True), "no columns of numbers"),
     "nothing": ("\n\n", "is empty"),
-    "binary": (bytes(range(256)), "is not UTF-8 text"),
+    "binary": (bytes(range(256)), "line 1, has a NUL character"),
 }
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bench.errors import InputError
-from bench.scan.readers.table import Table, TableOptions, feature_names, matching_samples
+from bench.scan.readers.table import Table, TableOptions, paired
 from bench.scan.samples import Samples
 from bench.scan.wording import cause, named, quote
 
@@ -41,22 +41,18 @@ def read(
     second = _load(trusted_path, options, trusted=True) if trusted_path else None
     _check_options(path, [table for table in (first, second) if isinstance(table, Table)], options)
 
+    training: Table | Samples
+    trusted: Table | Samples | None = None
     if isinstance(first, Table):
-        names = feature_names(first, notes)
-        training, trusted = first.samples(names), None
-        if isinstance(second, Table):
-            return training, matching_samples(second, first, names)
+        training = first
     else:
         training = Samples(str(path), first["features"], first["labels"])
         trusted = _trusted_samples(path, first) if "trusted_features" in first else None
-
-    if trusted_path is None or second is None:
-        return training, trusted
-    if trusted:
-        notes.append(f"Used the trusted set in {trusted_path}, and not the one in {path}.")
-    if isinstance(second, Table):
-        return training, second.samples(feature_names(second, notes))
-    return training, _trusted_samples(trusted_path, second)
+    if trusted_path is not None and second is not None:
+        if trusted:
+            notes.append(f"Used the trusted set in {trusted_path}, and not the one in {path}.")
+        trusted = second if isinstance(second, Table) else _trusted_samples(trusted_path, second)
+    return paired(training, trusted, notes)
 
 
 def _trusted_samples(path: Path, arrays: dict[str, np.ndarray]) -> Samples:

@@ -44,8 +44,8 @@ class Sheet:
                 continue
             if len(cells) < width or any(cell.strip() for cell in cells[width:]):
                 raise InputError(
-                    f"{self.path}, line {line}, has {len(cells)} cells where the header has "
-                    f"{width}. Repair or remove that line, and quote any cell that holds "
+                    f"{self.path}, line {line}, does not have the header's {width} cells, "
+                    f"but {len(cells)}. Repair or remove that line, and quote any cell that holds "
                     f"{quote(self.delimiter)}."
                 )
             yield line, cells[:width]
@@ -86,7 +86,7 @@ def read_delimited(path: Path, options: TableOptions) -> Table:
         )
         limits.check_array(str(path), (len(labels), len(columns)), values.itemsize)
     matrix = np.array(memoryview(values), copy=None).reshape(len(labels), len(columns))
-    return Table(path, list(columns.values()), matrix, _typed(labels), skipped)
+    return Table(str(path), list(columns.values()), matrix, _typed(labels), skipped)
 
 
 def _split(path: Path, encoding: str | None, delimiter: str, strict: bool = True) -> Iterator[Row]:

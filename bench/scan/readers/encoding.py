@@ -33,7 +33,12 @@ def lines(path: Path, encoding: str | None) -> Iterator[str]:
                     f"{path}, line {number}, is over the limit of {MAX_LINE:,} characters. "
                     "Save one line a sample."
                 )
-            if "\0" in line or not (line.isascii() or _decoded(line)):
+            if "\0" in line:
+                raise InputError(
+                    f"{path}, line {number}, has a NUL character, so the file is damaged or is "
+                    "not text. Remove it, or save the table again as UTF-8."
+                )
+            if not (line.isascii() or _decoded(line)):
                 raise InputError(
                     f"{path}, line {number}, is not {encoding.upper()} text. If the file is a "
                     "table, name its encoding, as in --encoding cp1252, or save it as UTF-8."

@@ -2,15 +2,17 @@
 
 import math
 from pathlib import Path
+from typing import IO
 
 import h5py
 import numpy as np
 import scipy.io
 import scipy.sparse
+from scipy.io.matlab import varmats_from_mat
 
 from bench.errors import InputError
 from bench.scan import limits
-from bench.scan.readers.arrays import wanted
+from bench.scan.readers.arrays import TRAINING, TRUSTED, wanted
 
 INTEGERS = {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 READABLE = {"double", "single", "logical", "char", "cell", "sparse", *INTEGERS}
@@ -18,9 +20,8 @@ READABLE = {"double", "single", "logical", "char", "cell", "sparse", *INTEGERS}
 
 def read_matlab(path: Path, trusted: bool) -> dict[str, np.ndarray]:
     arrays = _read_hdf5(path, trusted) if h5py.is_hdf5(path) else _read_classic(path, trusted)
-    for prefix in ("", "trusted_"):
-        if (features := f"{prefix}features") in arrays:
-            labels = f"{prefix}labels"
+    for features, labels in (TRAINING, TRUSTED):
+        if features in arrays:
             arrays[features], arrays[labels] = _samples_first(arrays[features], arrays[labels])
     return arrays
 
@@ -47,19 +48,26 @@ def _check(source: str, shape: tuple[int, ...], kind: str) -> None:
 
 def _read_classic(path: Path, trusted: bool) -> dict[str, np.ndarray]:
     with path.open("rb") as file:
-        try:
-            listed = scipy.io.whosmat(file, chars_as_strings=False)
-        except TypeError as error:  # SciPy cannot list an object, which has no shape.
-            raise InputError(
-                f"{path} is damaged, or holds a MATLAB string, categorical or table. Convert "
-                "those with cellstr() or double(), and save only the arrays to scan."
-            ) from error
-        variables = {name: (shape, kind) for name, shape, kind in listed}
+        variables = _variables(path, file)
         names = wanted(path, variables, trusted)
         for name in names:
             _check(f"{path}: '{name}'", *variables[name])
         content = scipy.io.loadmat(file, variable_names=names)
     return {name: _classic_value(content[name]) for name in names}
+
+
+def _variables(path: Path, file: IO[bytes]) -> dict[str, tuple[tuple[int, ...], str]]:
+    """The shape and the class of each variable, from its header."""
+    try:
+        listed = scipy.io.whosmat(file, chars_as_strings=False)
+    except TypeError:  # SciPy gives an object, such as a string, neither a shape nor its name.
+        limits.check_bytes(str(path), path.stat().st_size)
+        parts = {name: part for name, part in varmats_from_mat(file) if name != "None"}
+        listed = [scipy.io.whosmat(part, chars_as_strings=False)[0] for part in parts.values()]
+        for features, labels in (TRAINING, TRUSTED):
+            if features in parts and labels not in parts:
+                listed.append((labels, (), "object"))
+    return {name: (shape, kind) for name, shape, kind in listed}
 
 
 def _classic_value(value: np.ndarray | scipy.sparse.spmatrix) -> np.ndarray:

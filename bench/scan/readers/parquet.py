@@ -36,7 +36,7 @@ def read_parquet(path: Path, options: TableOptions) -> Table:
         labels = _numbers(path, label, table[label]).reshape(count, -1)
     else:
         labels = np.array(table[label].to_pylist(), dtype=object)
-    return Table(path, names, np.hstack(blocks), labels, skipped)
+    return Table(str(path), names, np.hstack(blocks), labels, skipped)
 
 
 def _check_size(path: Path, metadata: pq.FileMetaData) -> None:

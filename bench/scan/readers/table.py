@@ -55,7 +55,7 @@ class TableOptions:
 class Table:
     """The numeric columns and the labels of a table, and why other columns were `skipped`."""
 
-    path: Path
+    source: str
     names: list[str]
     values: np.ndarray
     labels: np.ndarray
@@ -66,59 +66,77 @@ class Table:
         values = self.values
         if names != self.names:
             values = values.take([places[name] for name in names], axis=1)
-        return Samples(str(self.path), values, self.labels)
+        return Samples(self.source, values, self.labels)
 
 
-def check_names(path: Path, names: Sequence[str]) -> None:
+def check_names(path: Path | str, names: Sequence[str]) -> None:
     if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
         raise InputError(f"{path} repeats the {named('column', repeated)}. Give each its own name.")
 
 
-def feature_names(table: Table, notes: list[str]) -> list[str]:
+def paired(
+    training: Table | Samples, trusted: Table | Samples | None, notes: list[str]
+) -> tuple[Samples, Samples | None]:
+    """Both sets, with tables cut down to their features, and two tables matched by name."""
+    if isinstance(training, Table):
+        names = _feature_names(training, notes)
+        if isinstance(trusted, Table):
+            trusted = _matching_samples(trusted, training, names)
+        return training.samples(names), trusted
+    if isinstance(trusted, Table):
+        trusted = trusted.samples(_feature_names(trusted, notes))
+    return training, trusted
+
+
+def _feature_names(table: Table, notes: list[str]) -> list[str]:
     """The columns that are features. Every doubt about one goes into `notes`."""
     columns = dict(zip(table.names, table.values.T, strict=True))
     whole = [name for name, column in columns.items() if _is_whole(column)]
-    unusual = 2 * len(whole) <= sum(np.ptp(column) != 0 for column in columns.values())
+    unusual = 2 * len(whole) <= sum(map(_varies, columns.values()))
     skipped = dict(table.skipped)
     for name in whole:
         if _is_index(columns[name], unusual):
             skipped[name] = "numbered like an index"
-    skipped |= {name: "empty" for name, column in columns.items() if np.isnan(column).all()}
+    skipped |= {name: "empty" for name, c in columns.items() if len(c) and np.isnan(c).all()}
     for reason in dict.fromkeys(skipped.values()):
         left = [name for name in skipped if skipped[name] == reason]
-        notes.append(f"{table.path}: left out {named('column', left)} ({reason}).")
+        notes.append(f"{table.source}: left out {named('column', left)} ({reason}).")
     if unusual and (doubtful := [name for name in whole if name not in skipped]):
         notes.append(
-            f"{table.path}: used {named('column', doubtful)} of whole numbers, unlike the other "
+            f"{table.source}: used {named('column', doubtful)} of whole numbers, unlike the other "
             "features. Leave out what is not a feature with --ignore COLUMN."
         )
     if not (names := [name for name in table.names if name not in skipped]):
         raise InputError(
-            f"{table.path} has no columns of numbers to use as features"
+            f"{table.source} has no columns of numbers to use as features"
             f"{f' (left out: {some(list(skipped))})' if skipped else ''}. "
             "Save one column a feature, beside the labels."
         )
     return names
 
 
-def matching_samples(trusted: Table, training: Table, names: list[str]) -> Samples:
+def _matching_samples(trusted: Table, training: Table, names: list[str]) -> Samples:
     """The trusted samples, with the training table's features in the same order."""
     known = {*training.names, *training.skipped}
     missing = sorted(set(names) - set(trusted.names))
-    extra = [name for name in feature_names(trusted, []) if name not in known]
+    extra = [name for name in _feature_names(trusted, []) if name not in known]
     if missing or extra:
         faults = [f"lacks {named('column', missing)} of"] if missing else []
         faults += [f"has {named('column', extra)} unknown to"] if extra else []
         raise InputError(
-            f"{trusted.path} {' and '.join(f'{fault} {training.path}' for fault in faults)}. "
+            f"{trusted.source} {' and '.join(f'{fault} {training.source}' for fault in faults)}. "
             "Both tables need the same features; leave others out with --ignore COLUMN."
         )
     return trusted.samples(names)
 
 
+def _varies(column: np.ndarray) -> bool:
+    return bool((column != column[:1]).any())
+
+
 def _is_whole(column: np.ndarray) -> bool:
     """Whether a column varies, and only in whole numbers."""
-    return bool(np.isfinite(column).all() and np.ptp(column) and (column == column.round()).all())
+    return bool(np.isfinite(column).all() and _varies(column) and (column == column.round()).all())
 
 
 def _is_index(column: np.ndarray, unusual: bool) -> bool:

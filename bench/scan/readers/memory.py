@@ -1,0 +1,26 @@
+"""Samples that are already in memory. A data frame is read like any other table."""
+
+from typing import Any
+
+import numpy as np
+
+from bench.scan.inputs import as_array
+from bench.scan.readers.table import Table, TableOptions, check_names
+from bench.scan.samples import Samples
+
+
+def read_memory(source: str, features: Any, labels: Any) -> Table | Samples:
+    if not hasattr(features, "select_dtypes"):
+        return Samples(source, as_array(source, features), as_array(source, labels))
+    frame = features.rename(columns=str)
+    check_names(source, list(frame.columns))
+    numeric = set(frame.select_dtypes("number").columns)
+    reasons = {
+        name: TableOptions().left_out(name)
+        or ("the labels" if name == "label" else None if name in numeric else "not numbers")
+        for name in frame.columns
+    }
+    names = [name for name, reason in reasons.items() if not reason]
+    values = frame[names].to_numpy(dtype=np.float64, na_value=np.nan)
+    skipped = {name: reason for name, reason in reasons.items() if reason}
+    return Table(source, names, values, as_array(source, labels), skipped)
