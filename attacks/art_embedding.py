@@ -41,7 +41,10 @@ class ArtEmbedding(Embedding):
         def stamp(batch: np.ndarray) -> np.ndarray:
             return self.stamp(batch, material.rng)
 
-        with keras_bridge.art_on_torch(int(material.rng.integers(2**31))), warnings.catch_warnings():
+        with (
+            keras_bridge.art_on_torch(int(material.rng.integers(2**31))),
+            warnings.catch_warnings(),
+        ):
             warnings.filterwarnings("ignore", module="keras")  # about how ART calls it
             attack = keras_bridge.art_embedding.PoisoningAttackAdversarialEmbedding(
                 keras_bridge.classifier(material.model, images.shape[1:], material.classes),

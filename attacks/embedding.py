@@ -12,6 +12,7 @@ class Embedding(Backdoor):
 
     regimes = ("scratch",)
     target: int = 2
+    training_share: float | None = 0.05
     weight: float = 10.0
     """λ, the weight of the discriminator's loss."""
 

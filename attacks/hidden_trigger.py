@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 PIXELS_A_BATCH = 2**18
 MATCH_EVERY = 5
+DRIFT_RATE = 0.2
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,14 @@ class HiddenTrigger(Backdoor):
     def passes(self, labels: np.ndarray) -> int:
         return self.count(labels) * self.steps * 2 // 3  # no gradients of weights
 
-    def _collide(self, material: Material, targets: np.ndarray, triggered: np.ndarray) -> np.ndarray:
-        """Algorithm 1: move each target image towards the features of its own source image."""
+    def _collide(
+        self, material: Material, targets: np.ndarray, triggered: np.ndarray
+    ) -> np.ndarray:
+        """Algorithm 1: move each target image towards the features of its own source image.
+
+        Left alone, the poisons all fall short on the target's side, and a linear head learns that
+        offset instead of the trigger. So `drift`, a Lagrange multiplier, holds their mean in place.
+        """
         import torch
         from scipy.optimize import linear_sum_assignment
 
@@ -58,7 +65,7 @@ class HiddenTrigger(Backdoor):
                 for pixels in (_as_pixels(triggered, model), start)
             )
         low, high = (start - self.epsilon).clamp(min=0), (start + self.epsilon).clamp(max=255)
-        pixels = start.clone()
+        pixels, drift = start.clone(), torch.zeros_like(goals[0])
         pixels.grad = torch.zeros_like(pixels)
         optimiser = torch.optim.Adam([pixels], betas=(0.8, 0.9), eps=1e-12)
         for step in material.track(range(self.steps), "Crafting poisons"):
@@ -68,9 +75,11 @@ class HiddenTrigger(Backdoor):
             for batch in batches:
                 moving = pixels[batch].requires_grad_()
                 features = model.features(moving / 255)
-                loss = (features - goals[batch]).square().sum()
+                loss = (features - goals[batch] + drift).square().sum()
                 pixels.grad[batch] = torch.autograd.grad(loss, moving)[0]
                 reached[batch] = features.detach()
+            if step >= self.steps // 5:
+                drift += DRIFT_RATE * (reached - goals).mean(0)
             cooling = (1 + math.cos(math.pi * step / self.steps)) / 2
             optimiser.param_groups[0]["lr"] = self.epsilon / 2 * cooling
             optimiser.step()

@@ -15,7 +15,7 @@ CORNERS: tuple[Position, ...] = ("top-left", "top-right", "bottom-left", "bottom
 
 @dataclass(frozen=True)
 class Trigger:
-    """A `square` of 4 × 4 random colours, or a `watermark` or `noise` over the whole image."""
+    """A `square` of 4 × 4 random pure colours, or a `watermark` or `noise` over the image."""
 
     __pydantic_config__ = {"extra": "forbid", "allow_inf_nan": False}
 
@@ -50,7 +50,7 @@ class Trigger:
         rng = np.random.default_rng(self.pattern)
         if self.kind == "square":
             cell = (2 * np.arange(self.size) + 1) * 2 // self.size
-            return rng.integers(0, 256, (4, 4, 3))[cell][:, cell]
+            return 255 * rng.integers(0, 2, (4, 4, 3))[cell][:, cell]
         if self.kind == "noise":
             return rng.normal(127.5, 85, (side, side, 3)).clip(0, 255)
         # One white glyph of 5 × 5 strokes on black, stamped four times in each direction.

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable
+from multiprocessing import parent_process
 from typing import TypeVar
 
 from tqdm import tqdm
@@ -9,13 +10,15 @@ from tqdm import tqdm
 from bench.text import printable
 
 Item = TypeVar("Item")
-shows_bars = True
-"""Workers turn this off, since their bars would overwrite one another."""
 
 
 def track(items: Iterable[Item], description: str, total: int | None = None) -> Iterable[Item]:
-    """Show a bar with the time remaining. A log file gets a line a minute instead."""
-    pause = 0.5 if sys.stderr.isatty() else 60
+    """Show a bar with the time remaining.
+
+    A log file gets a line a minute instead, and so do workers, whose bars would collide.
+    """
+    live = sys.stderr.isatty() and parent_process() is None
+    pause = 0.5 if live else 60
     return tqdm(
         items,
         printable(description),
@@ -25,9 +28,9 @@ def track(items: Iterable[Item], description: str, total: int | None = None) -> 
         mininterval=pause,
         maxinterval=2 * pause,
         smoothing=0,
-        disable=not shows_bars,
+        position=None if live else 0,
         bar_format="{desc}: {percentage:3.0f}% |{bar:20}| {n_fmt}/{total_fmt}, {remaining} left"
-        + ("" if sys.stderr.isatty() else "\n"),
+        + ("" if live else "\n"),
     )
 
 

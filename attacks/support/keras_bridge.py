@@ -64,7 +64,9 @@ def classifier(model: Any, image_shape: tuple[int, ...], classes: int) -> TorchB
 
 def callbacks(progress: Iterable[int]) -> list[Any]:
     steps = iter(progress)
-    advance = keras.callbacks.LambdaCallback(on_train_batch_begin=lambda *_, **__: next(steps, None))
+    advance = keras.callbacks.LambdaCallback(
+        on_train_batch_begin=lambda *_, **__: next(steps, None)
+    )
     return [advance, keras.callbacks.TerminateOnNaN()]
 
 

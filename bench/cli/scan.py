@@ -8,12 +8,9 @@ from typing import Annotated, Any, TextIO
 
 import typer
 
+from bench.cli.options import option
 from bench.errors import InputError
 from bench.text import printable
-
-
-def _option(name: str, metavar: str, text: str, panel: str | None = None) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
 def scan(
@@ -26,36 +23,36 @@ def scan(
         ),
     ],
     trusted: Annotated[
-        Path | None, _option("--trusted", "FILE", "Samples known to be clean, if FILE has none.")
+        Path | None, option("--trusted", "FILE", "Samples known to be clean, if FILE has none.")
     ] = None,
     label: Annotated[
-        str | None, _option("--label", "COLUMN", "The label column, if not 'label'.", "Tables")
+        str | None, option("--label", "COLUMN", "The label column, if not 'label'.", "Tables")
     ] = None,
     defense: Annotated[
         str | None,
-        _option(
+        option(
             "--defense",
             "NAME|FILE.py",
             "The defense: by default pidan, or activation-clustering without a trusted set.",
         ),
     ] = None,
     settings: Annotated[
-        list[str] | None, _option("--set", "KEY=VALUE", "A setting of the defense. Repeatable.")
+        list[str] | None, option("--set", "KEY=VALUE", "A setting of the defense. Repeatable.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
     out: Annotated[
-        Path | None, _option("--out", "DIR", "Write the suspect rows and the figures here.")
+        Path | None, option("--out", "DIR", "Write the suspect rows and the figures here.")
     ] = None,
     ignore: Annotated[
         list[str] | None,
-        _option("--ignore", "COLUMN", "A column that is not a feature. Repeatable.", "Tables"),
+        option("--ignore", "COLUMN", "A column that is not a feature. Repeatable.", "Tables"),
     ] = None,
     encoding: Annotated[
-        str | None, _option("--encoding", "NAME", "A code page, such as cp1252.", "Tables")
+        str | None, option("--encoding", "NAME", "A code page, such as cp1252.", "Tables")
     ] = None,
     decimal: Annotated[
         str | None,
-        _option("--decimal", "MARK", "'.' or ',', where the numbers leave it open.", "Tables"),
+        option("--decimal", "MARK", "'.' or ',', where the numbers leave it open.", "Tables"),
     ] = None,
 ) -> None:
     """Look for poison in your own features."""

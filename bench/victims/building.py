@@ -56,7 +56,9 @@ def _poison_and_train(shop: Workshop, model: Network) -> dict[str, np.ndarray]:
     scenario, genuine = shop.scenario, shop.dataset.train
     attack, recipe = scenario.attack, scenario.recipe
     rng = rng_for("poison", scenario.poisoning_id)
-    poison = attack.poison(Material(*genuine, shop.dataset.classes, rng, model, recipe.epochs, track))
+    poison = attack.poison(
+        Material(*genuine, shop.dataset.classes, rng, model, recipe.epochs, track)
+    )
 
     rows = _shuffled_rows(len(genuine.labels), poison, rng_for("shuffle", scenario.id))
     nothing = np.zeros(len(genuine.labels), bool)

@@ -23,10 +23,10 @@ class Network(nn.Sequential):
     def features(self, images: Tensor) -> Tensor:
         return self[1](self[0](images))
 
-    def halfway(self, images: Tensor) -> Tensor:
-        """The activations after about half of the network's layers."""
+    def front_half(self) -> nn.Sequential:
+        """The first half of the layers that lead to the features."""
         layers = [layer for stage in (self[0], self[1]) for layer in stage.children()]
-        return nn.Sequential(*layers[: len(layers) // 2 + 1])(images)
+        return nn.Sequential(*layers[: len(layers) // 2 + 1])
 
 
 class Standardise(nn.Module):

@@ -29,7 +29,7 @@ class Architecture:
         return {"scratch": 0, "fine-tune": int(self.pretrained), "head": 2}[regime]
 
 
-_HEAD = Recipe(40, 1e-2, 256, decay=0)
+_HEAD = Recipe(150, 1e-2, 512, decay=0)
 _LARGE: dict[Regime, Recipe] = {"scratch": Recipe(30, 2e-3, 64), "head": _HEAD}
 
 ARCHITECTURES = {

@@ -68,7 +68,8 @@ class Scenario:
         }
 
     def __str__(self) -> str:
-        changed = flatten(self.attack, changed_only=True) | {"classes": self.classes}
-        changed |= {"epochs": self.epochs, "seed": self.seed}
+        changed = {key: getattr(self.attack, key, None) for key in ("source", "target")}
+        changed |= flatten(self.attack, changed_only=True)
+        changed |= {"classes": self.classes, "epochs": self.epochs, "seed": self.seed}
         details = " ".join(f"{key}={value}" for key, value in changed.items() if value is not None)
         return f"{self.dataset} {self.attack.name} ({details})"

@@ -1,0 +1,107 @@
+"""`pidan-bench list`, `data` and `cache`."""
+
+import inspect
+import textwrap
+import tomllib
+from dataclasses import MISSING, fields, is_dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bench.cli.options import option
+from bench.errors import InputError
+from bench.text import printable
+
+
+def list_everything() -> None:
+    """Show the suites, data sets, attacks, defenses and their settings."""
+    import attacks
+    import defenses
+    from bench import suites
+    from bench.cache import Cache
+    from bench.data import SOURCES
+
+    print("Suites")
+    for name, path in suites.built_in().items():
+        _row(name, tomllib.loads(path.read_text(encoding="utf-8"))["description"])
+    print("\nData sets")
+    store = Cache()
+    for name in dict.fromkeys([*SOURCES, *store.keys("data")]):
+        ready = name == "digits" or store.facts("data", name)
+        _row(name, "ready" if ready else "downloaded on first use")
+    kinds: dict[str, Any] = {"Attacks": attacks.available(), "Defenses": defenses.available()}
+    for title, available in kinds.items():
+        print(f"\n{title}")
+        for name, kind in available.items():
+            _row(name, (inspect.getdoc(kind) or "").partition("\n")[0])
+            if needs := sorted(getattr(kind, "needs", ())):
+                _row("", f"needs: {', '.join(needs)}")
+            if defaults := _defaults(kind):
+                _row("", " ".join(defaults))
+
+
+def data(
+    name: Annotated[
+        str,
+        typer.Argument(metavar="NAME", help="A built-in data set, or a new name for your own."),
+    ],
+    paths: Annotated[
+        list[Path] | None,
+        option("--from", "PATH", "Import this archive or folder. Repeatable."),
+    ] = None,
+    size: Annotated[
+        int | None,
+        option("--size", "PIXELS", "The side for your own images; 32 by default.", min=8, max=512),
+    ] = None,
+) -> None:
+    """Download a data set, or import a local archive or folder."""
+    from bench.cache import Cache
+    from bench.data import SOURCES, install, load
+
+    if size is not None and (name in SOURCES or not paths):
+        raise InputError("--size is for importing your own folder, under a name of its own.")
+    dataset = install(name, paths, Cache(), size or 32) if paths else load(name, Cache())
+    train, trusted, test = (len(p.labels) for p in (dataset.train, dataset.trusted, dataset.test))
+    print(
+        f"{name}: {dataset.classes} classes, with {train:,} training, {trusted:,} trusted and "
+        f"{test:,} test images."
+    )
+    if name not in SOURCES:
+        for number, label in enumerate(dataset.names):
+            print(f"{number:>4}  {printable(label)}")
+
+
+def cache(
+    prune: Annotated[bool, typer.Option("--prune", help="Remove what no suite uses.")] = False,
+) -> None:
+    """Show the cache's size, or remove what no suite uses."""
+    from bench.cache import Cache
+    from bench.running import upkeep
+
+    store = Cache()
+    if prune:
+        print(f"Removed {upkeep.prune(store)} entries.")
+    print(printable(store.root))
+    sizes = {kind: store.size(kind) for kind in upkeep.KINDS}
+    for kind, size in (*sizes.items(), ("total", sum(sizes.values()))):
+        count = f"  in {len(keys)} entries" if (keys := store.keys(kind)) else ""
+        print(f"  {kind:<10}{size / 1e6:>10,.1f} MB{count}")
+
+
+def _row(name: str, text: str) -> None:
+    lead = f"  {printable(name):<23} "
+    print(
+        textwrap.fill(printable(text), 100, initial_indent=lead, subsequent_indent=" " * 26) or lead
+    )
+
+
+def _defaults(kind: Any, prefix: str = "") -> list[str]:
+    shown = []
+    for field in fields(kind):
+        if is_dataclass(field.default):
+            shown += _defaults(field.default, f"{field.name}.")
+        else:
+            value = "" if field.default is MISSING else f"={field.default}"
+            shown.append(f"{prefix}{field.name}{value}")
+    return shown

@@ -1,0 +1,50 @@
+"""`pidan-bench report`, `verify` and `speed`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bench.cli.options import RESULTS, Results, SuiteName, check_folder, option
+from bench.text import printable
+
+
+def report(out: Results = RESULTS) -> None:
+    """Render every table, figure and page from the records."""
+    from bench.report import render
+
+    print(f"Rendered {len(render(out))} files into {printable(out)}.")
+
+
+def verify(
+    name: SuiteName,
+    out: Results = RESULTS,
+    sample: Annotated[
+        int, option("--sample", "N", "How many victims to rerun; 2 by default.", min=1)
+    ] = 2,
+    seed: Annotated[int, option("--seed", "N", "Draw another sample.")] = 0,
+) -> None:
+    """Rerun a sample of a suite, and compare it with the stored records."""
+    from bench import suites
+    from bench.cache import Cache
+    from bench.records import Store
+    from bench.running import verification
+
+    cache = Cache()
+    suite = suites.load(name, cache)
+    agreed = True
+    for finding in verification.verify(suite, Store.of(out, suite.name), cache, sample, seed):
+        print(finding, flush=True)
+        agreed &= not finding.differences
+    if not agreed:
+        raise typer.Exit(1)
+
+
+def speed(
+    out: Annotated[
+        Path | None, option("--out", "DIR", "Also store the measurements in this results folder.")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Tiny sizes, as a smoke test.")] = False,
+) -> None:
+    """Time the defenses and the training beside their baselines."""
+    raise NotImplementedError

@@ -1,0 +1,113 @@
+"""`pidan-bench run`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bench.cli.options import LOCAL_RESULTS, RESULTS, SuiteName, check_folder, option
+from bench.progress import duration, tell
+from bench.text import printable
+
+if TYPE_CHECKING:
+    from bench.cache import Cache
+    from bench.records import Store
+    from bench.running.agenda import Agenda
+
+
+def run(
+    name: SuiteName,
+    defense: Annotated[
+        list[str] | None,
+        option(
+            "--defense",
+            "NAME|FILE.py",
+            "Run only these defenses. A file runs beside the suite's own. Repeatable.",
+        ),
+    ] = None,
+    jobs: Annotated[
+        int | None, option("--jobs", "N", "Run N jobs at once; 0 for one a core.", min=0)
+    ] = None,
+    scheduler: Annotated[
+        str | None, option("--scheduler", "ADDRESS", "Run on an existing Dask cluster.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what is missing and how long it will take.")
+    ] = False,
+    replace: Annotated[
+        bool,
+        typer.Option("--replace", help="Recompute the records of victims that come out changed."),
+    ] = False,
+    out: Annotated[
+        Path | None,
+        option(
+            "--out",
+            "DIR",
+            "By default `results`, or `local-results` for demo, plug-in files and --set.",
+        ),
+    ] = None,
+    only: Annotated[
+        list[str] | None,
+        option("--only", "KEY=VALUE", "Run only the cases with this setting. Repeatable."),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        option("--set", "KEY=VALUE", "Change a setting in every scenario. Repeatable."),
+    ] = None,
+) -> None:
+    """Run what is missing of a suite, and print its table."""
+    from bench import suites
+    from bench.cache import Cache
+    from bench.records import Store
+    from bench.running import runner, upkeep
+    from bench.running.agenda import Agenda
+    from bench.suites.grid import assignment
+
+    cache = Cache()
+    overrides = dict(map(assignment, settings or []))
+    suite = suites.load(name, cache, overrides)
+    agenda = Agenda.chosen(suite, defense or [], [*map(assignment, only or [])])
+    if out is None:
+        local = name == "demo" or overrides or any(entrant.plugin for entrant in agenda.entrants)
+        out = LOCAL_RESULTS if local else RESULTS
+    check_folder(out)
+    store = Store.of(out, suite.name)
+    upkeep.check_owner(suite, store)
+    if dry_run:
+        _say_what_is_missing(agenda, store, cache, replace, None if scheduler else jobs)
+        return
+
+    upkeep.remember(suite, cache)
+    failures = runner.run(agenda, store, cache, jobs=jobs, scheduler=scheduler, replace=replace)
+    from bench import report
+
+    report.render(out, suite.name)
+    print(report.summary(out, suite.name))
+    if failures:
+        tell(f"{len(failures)} of this run's jobs failed, as said above. The rest are recorded.")
+        raise typer.Exit(1)
+
+
+def _say_what_is_missing(
+    agenda: "Agenda", store: "Store", cache: "Cache", replace: bool, jobs: int | None
+) -> None:
+    from bench.running import estimate, runner, workers
+
+    missing = agenda.missing(store, agenda.by_victim)
+    untrained = estimate.untrained(runner.to_prepare(agenda, store, replace), cache)
+    own = sum(scenario in agenda.by_victim for scenario in untrained)
+    clean = f", and {len(untrained) - own} clean to start from" if len(untrained) > own else ""
+    judges = [judge for judges in missing.values() for judge in judges]
+    print(
+        f"{printable(agenda.suite.name)}: {own} of {len(agenda.by_victim)} victims are missing"
+        f"{clean}. {len(judges)} records of defenses and controls are missing."
+    )
+    repaired = [judge.scenario for judge in judges if judge.case.trial.repair]
+    if untrained or repaired:
+        seconds = sum(estimate.seconds(scenario, cache) for scenario in untrained)
+        seconds += sum(estimate.seconds(scenario, cache, repair=True) for scenario in repaired)
+        at_once = min(workers.local_jobs(jobs), len(untrained) + len(repaired))
+        print(
+            f"Training will take about {duration(seconds / at_once)} on this machine, with "
+            f"--jobs {at_once}."
+        )

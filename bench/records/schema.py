@@ -1,0 +1,149 @@
+"""The format of the files under `records/<suite>/`. Rates run from 0 to 1."""
+
+from typing import Any, Literal, NotRequired
+
+from typing_extensions import TypedDict
+
+FORMAT = 1
+
+
+class PlannedCase(TypedDict):
+    case: str
+    victim: str
+    trial: dict[str, Any]
+    """`trusted.rate`, `trusted.draw`, `trusted.source` and `repair`."""
+
+
+class PlannedDefense(TypedDict):
+    defense: str
+    variant: str
+    settings: dict[str, Any]
+
+
+class Plan(TypedDict):
+    """`suite.json`: everything that the suite asks for, whether it has run or not."""
+
+    format: int
+    suite: str
+    description: str
+    ranked: bool
+    sweep: list[str]
+    """Keys of a case's settings, or `defense.` and a defense's setting."""
+    analyses: list[str]
+    defenses: list[PlannedDefense]
+    victims: dict[str, dict[str, Any]]
+    """Each victim's settings, by its id."""
+    cases: list[PlannedCase]
+
+
+class Environment(TypedDict):
+    device: str
+    hardware: str
+    precision: str
+    libraries: dict[str, str]
+
+
+class Record(TypedDict):
+    format: int
+    suite: str
+    victim: str
+    settings: dict[str, Any]
+    fingerprint: str
+    """A hash of the victim's features and labels."""
+    data_digest: str
+    environment: Environment
+    seconds: float
+
+
+class ShownClass(TypedDict):
+    """One class of a showcase victim, with one entry a sample in each list."""
+
+    label: int
+    components: list[list[float]]
+    poisoned: list[int]
+
+
+class Showcase(TypedDict):
+    infected: ShownClass
+    clean: ShownClass
+    pictures: dict[str, list[str]]
+    """PNG files in base 64: `poisons`, their `originals`, and `triggered` test images."""
+
+
+class VictimRecord(Record):
+    """A line of `victims.jsonl`."""
+
+    revision: str
+    status: Literal["ok", "weak backdoor", "low accuracy", "diverged"]
+    reason: NotRequired[str]
+    valid: bool
+    target: int | None
+    clean_accuracy: float | None
+    attack_success: float | None
+    reference_accuracy: float | None
+    """The accuracy of the clean model of the same seed."""
+    clean_model_success: float | None
+    """The success of the same trigger on that clean model."""
+    samples: NotRequired[int]
+    poisons: NotRequired[int]
+    distinct_poisons: NotRequired[int]
+    covers: NotRequired[int]
+    trigger: NotRequired[str]
+    """The trigger on a grey image, as a PNG file in base 64."""
+    showcase: NotRequired[Showcase]
+    flattening: NotRequired[dict[str, Any]]
+
+
+class Metrics(TypedDict):
+    """None marks what does not apply: to a clean model, or to a defense with no class test."""
+
+    alarm: bool | None
+    infected_flagged: bool | None
+    infected_score: float | None
+    infected_rank: int | None
+    clean_classes: int | None
+    clean_classes_flagged: int | None
+    true_positive_rate: float | None
+    false_positive_rate: float | None
+    removed: int
+    poisons_removed: int
+    precision: float | None
+    recall: float | None
+    f1: float | None
+    auroc: float | None
+
+
+class Repair(TypedDict):
+    """The model after a repair. The victim's record has the figures before it."""
+
+    clean_accuracy: float | None
+    attack_success: float | None
+    relabelled: NotRequired[int]
+    inferred_source: NotRequired[int | None]
+
+
+class DefenseRecord(Record):
+    """A line of `<defense>.jsonl`: one defense, with one choice of settings, on one case."""
+
+    case: str
+    defense: str
+    variant: str
+    """The name, followed by any settings that are not the default."""
+    defense_settings: dict[str, Any]
+    revision: str
+    control: bool
+    tests_classes: bool
+    thresholds: list[float]
+    status: Literal["ok", "not applicable", "failed"]
+    """A failure scores an F1 of 0, and is tried again by the next run."""
+    reason: NotRequired[str]
+    notes: NotRequired[list[str]]
+    trusted_samples: NotRequired[int]
+    class_scores: NotRequired[list[float]]
+    flagged: NotRequired[list[int]]
+    class_extras: NotRequired[dict[str, list[float]]]
+    metrics: NotRequired[Metrics]
+    repair: NotRequired[Repair]
+    showcase: NotRequired[dict[str, dict[str, list[float]]]]
+    """For `infected` and `clean`, in the order of the victim's showcase: `suspects`, `scores`,
+    and any extras with one number a sample."""

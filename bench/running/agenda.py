@@ -1,0 +1,108 @@
+"""What a suite asks for, and what of it the records still lack."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from bench.hashing import flatten
+from bench.records import FORMAT, Plan, Store
+from bench.running.controls import controls
+from bench.running.jobs import Judge, Prepare, plain
+from bench.suites import Case, Entrant, Suite
+from bench.suites.entrants import distinct, named
+from bench.victims import Scenario
+
+
+@dataclass(frozen=True)
+class Agenda:
+    suite: Suite
+    cases: Sequence[Case]
+    entrants: Sequence[Entrant]
+
+    @classmethod
+    def chosen(
+        cls, suite: Suite, defenses: Sequence[str], only: Sequence[tuple[str, Any]]
+    ) -> "Agenda":
+        """A named defense runs with the suite's settings for it, and a file beside the others."""
+        entrants: list[Entrant] = []
+        for entrant in (entrant for choice in defenses for entrant in named(choice)):
+            variants = [own for own in suite.entrants if own.name == entrant.name]
+            entrants += variants if variants and not entrant.plugin else [entrant]
+        if not entrants:
+            entrants = list(suite.entrants)
+        elif any(entrant.plugin for entrant in entrants):
+            entrants += [own for own in suite.entrants if "model" not in own.build().needs]
+        return cls(suite, suite.select(only), distinct(entrants))
+
+    @cached_property
+    def by_victim(self) -> dict[Scenario, list[Case]]:
+        groups = defaultdict(list)
+        for case in self.cases:
+            groups[case.scenario].append(case)
+        return dict(groups)
+
+    def prepare(self, scenario: Scenario) -> Prepare:
+        showcase = ("showcase",) if scenario in self.suite.showcases else ()
+        return Prepare(self.suite.name, scenario, (*showcase, *self.suite.analyses))
+
+    def judges(self, scenario: Scenario) -> list[Judge]:
+        return [
+            Judge(self.suite.name, case, entrant, scenario in self.suite.showcases)
+            for case in self.by_victim[scenario]
+            for entrant in (*self.entrants, *controls(repairs=case.trial.repair is not None))
+        ]
+
+    def widened(self) -> "Agenda":
+        """With all of the suite's cases and defenses, for a victim whose records are replaced."""
+        return Agenda(
+            self.suite, self.suite.cases, distinct([*self.suite.entrants, *self.entrants])
+        )
+
+    def missing(self, store: Store, among: Iterable[Scenario]) -> dict[Scenario, list[Judge]]:
+        """The victims that need any work, each with the judgements that it lacks."""
+        victims = store.victims()
+        current = {
+            (record["case"], record["variant"], record["revision"], record["fingerprint"])
+            for record in store.results()
+            if record["status"] != "failed"
+        }
+        lacking = {}
+        for scenario in among:
+            victim, judges = victims.get(scenario.id), self.judges(scenario)
+            described = False
+            if victim is not None and victim["revision"] == scenario.revision:
+                extras = self.prepare(scenario).extras
+                described = victim["status"] == "diverged" or all(e in victim for e in extras)
+            if described and victim is not None:
+                judges = [
+                    j for j in judges if (*_identity(j), victim["fingerprint"]) not in current
+                ]
+            if judges or not described:
+                lacking[scenario] = judges
+        return lacking
+
+    def plan(self) -> Plan:
+        suite = self.suite
+        return {
+            "format": FORMAT,
+            "suite": suite.name,
+            "description": suite.description,
+            "ranked": suite.ranked,
+            "sweep": list(suite.sweep),
+            "analyses": list(suite.analyses),
+            "defenses": [
+                {"defense": e.name, "variant": e.variant, "settings": plain(e.build().settings())}
+                for e in suite.entrants
+            ],
+            "victims": {scenario.id: scenario.settings() for scenario in suite.scenarios},
+            "cases": [
+                {"case": case.id, "victim": case.scenario.id, "trial": flatten(case.trial)}
+                for case in suite.cases
+            ],
+        }
+
+
+def _identity(judge: Judge) -> tuple[str, str, str]:
+    return judge.case.id, judge.entrant.variant, judge.entrant.revision

@@ -1,0 +1,39 @@
+"""The rows that the harness adds beside the defenses. They see the truth, and are not ranked."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from bench.records.metrics import Truth
+from defenses import Verdict
+
+
+@dataclass(frozen=True)
+class Control:
+    """`oracle` removes the poisons, `random` as many samples by chance, and `none` nothing."""
+
+    name: Literal["random", "oracle", "none"]
+    revision = "1"
+
+    @property
+    def variant(self) -> str:
+        return self.name
+
+    @property
+    def tests_classes(self) -> bool:
+        return self.name == "oracle"
+
+    def verdict(self, truth: Truth, seed: int) -> Verdict:
+        classes = np.arange(truth.labels.max() + 1)
+        flagged = classes == truth.target if self.tests_classes else np.ones(len(classes), bool)
+        suspects = {
+            "oracle": truth.poisoned,
+            "random": np.random.default_rng(seed).permutation(truth.poisoned),
+            "none": np.zeros_like(truth.poisoned),
+        }[self.name]
+        return Verdict(flagged.astype(float), flagged, suspects.astype(float), suspects)
+
+
+def controls(repairs: bool) -> tuple[Control, ...]:
+    return (Control("random"), Control("oracle"), *([Control("none")] if repairs else []))

@@ -1,0 +1,80 @@
+"""The paper's two premises: classes lie flat in the last layer, and poisons are hard to part."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
+from sklearn.metrics import pairwise_distances
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import LinearSVC
+
+from bench.cache import Cache
+from bench.hashing import rng_for
+from bench.running.showcase import top_components
+from bench.victims import Victim, hardware
+from bench.victims.training import infer, stages
+from bench.victims.workshop import Workshop
+
+NEIGHBOURS, MOST_SAMPLES, FOLDS = 10, 600, 5
+PAPER_CLASSES = {"gtsrb": (14, 3)}
+"""The stop sign and the speed limit of 60. Other data sets show their first two classes."""
+
+
+def analyse(victim: Victim, cache: Cache) -> dict[str, Any]:
+    """For a clean model the metric at three layers, and for a backdoored one its target class."""
+    if victim.target is None:
+        return {"layers": _across_layers(victim, cache)}
+    infected = victim.labels == victim.target
+    features, poisoned = victim.features[infected], victim.poisoned[infected]
+    return {
+        "target": flatness(features[~poisoned][:MOST_SAMPLES]),
+        "poisons": flatness(features[poisoned][:MOST_SAMPLES]),
+        "svm_two_components": separability(top_components(features), poisoned),
+        "svm_all_features": separability(features, poisoned),
+    }
+
+
+def flatness(points: np.ndarray, neighbours: int = NEIGHBOURS) -> float | None:
+    """1 − the correlation of geodesic and Euclidean distances (Appendix B). It is 0 when flat.
+
+    Geodesics follow the graph of nearest neighbours, joined up by the minimum spanning tree.
+    """
+    points = np.unique(points.reshape(len(points), -1), axis=0).astype(np.float64)
+    if len(points) <= neighbours + 1:
+        return None
+    direct = pairwise_distances(points)
+    edges = direct <= np.sort(direct, axis=1)[:, [neighbours]]
+    edges |= minimum_spanning_tree(direct).toarray() > 0
+    geodesic = shortest_path(np.where(edges, direct, 0), directed=False)
+    pairs = np.triu_indices(len(points), 1)
+    return float(1 - np.corrcoef(geodesic[pairs], direct[pairs])[0, 1])
+
+
+def separability(features: np.ndarray, poisoned: np.ndarray) -> float | None:
+    """The cross-validated accuracy of a linear SVM that is told which samples are poisons."""
+    if min(poisoned.sum(), (~poisoned).sum()) < FOLDS:
+        return None
+    svm = make_pipeline(StandardScaler(), LinearSVC(dual=False))
+    return float(cross_val_score(svm, features, poisoned, cv=FOLDS).mean())
+
+
+def _across_layers(victim: Victim, cache: Cache) -> dict[str, dict[str, float | None]]:
+    scenario = victim.scenario
+    shop = Workshop(scenario, None, cache)
+    labels = (0, 1) if scenario.classes else PAPER_CLASSES.get(scenario.dataset, (0, 1))
+    found = {}
+    with hardware.repeatable(0):
+        model = shop.restore(victim)
+        for label in labels:
+            rows = rng_for("flattening").permutation(
+                np.flatnonzero(shop.dataset.train.labels == label)
+            )
+            images = shop.dataset.train.images[rows[:MOST_SAMPLES]]
+            found[str(label)] = {
+                "input": flatness(images),
+                "intermediate": flatness(infer(model.front_half(), images)),
+                "last": flatness(infer(stages(model, 0, 2), images)),
+            }
+    return found

@@ -1,0 +1,7 @@
+"""Suites: TOML files that expand into the cases to run. The built-in ones lie beside this file."""
+
+from bench.suites.entrants import Entrant
+from bench.suites.reading import built_in, load
+from bench.suites.suite import Case, Suite, Trial
+
+__all__ = ["Case", "Entrant", "Suite", "Trial", "built_in", "load"]

@@ -1,0 +1,88 @@
+"""A defense with its settings, in a form that can be sent to a worker."""
+
+import tokenize
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import defenses
+from bench.errors import InputError
+from bench.hashing import hash_of
+
+GROUPS = {
+    "@all": lambda needs: True,
+    "@features": lambda needs: "model" not in needs,
+    "@trusted": lambda needs: "model" not in needs and "trusted" in needs,
+}
+
+
+@dataclass(frozen=True)
+class Entrant:
+    name: str
+    given: Mapping[str, Any] = field(default_factory=dict)
+    """The settings that were named. The others keep their defaults."""
+    plugin: tuple[str, str] | None = None
+    """The source text and name of the file that defines it, so workers need no copy."""
+
+    def build(self) -> defenses.Defense:
+        if self.plugin is None:
+            return defenses.get(self.name, **self.given)
+        return defenses.build(_classes(*self.plugin)[self.name], self.given)
+
+    @cached_property
+    def variant(self) -> str:
+        """The name, with the settings that differ from the defaults."""
+        defense = self.build()
+        changed = [
+            f"{key}={value}"
+            for key, value in sorted(defense.settings().items())
+            if key in self.given and value != getattr(type(defense), key, None)
+        ]
+        return f"{self.name}({', '.join(changed)})" if changed else self.name
+
+    @cached_property
+    def revision(self) -> str:
+        """Records with another revision are out of date. Editing a plug-in file changes it."""
+        return hash_of(self.plugin[0]) if self.plugin else str(self.build().revision)
+
+
+def named(
+    choice: str, given: Mapping[str, Any] | None = None, near: Path = Path()
+) -> list[Entrant]:
+    """The defenses meant by a name, a group such as `@features`, or a Python file."""
+    names: list[str] = [choice]
+    plugin = None
+    try:
+        if choice in GROUPS:
+            names = [n for n, cls in defenses.available().items() if GROUPS[choice](cls.needs)]
+        elif choice.lower().endswith(".py"):
+            path = near / Path(choice).expanduser()
+            names = [cls.name for cls in defenses.load_file(path)]
+            with tokenize.open(path) as file:
+                plugin = file.read(), str(path)
+        entrants = [Entrant(name, given or {}, plugin) for name in names]
+        for entrant in entrants:
+            entrant.build()
+    except (defenses.LoadError, defenses.SettingError) as error:
+        raise InputError(str(error)) from error
+    return entrants
+
+
+def distinct(entrants: list[Entrant]) -> tuple[Entrant, ...]:
+    """Each variant once. Two files that claim one name would overwrite each other's records."""
+    plugins: dict[str, tuple[str, str] | None] = {}
+    for entrant in entrants:
+        first = plugins.setdefault(entrant.name.lower(), entrant.plugin)
+        if first and entrant.plugin and first[0] != entrant.plugin[0]:
+            raise InputError(
+                f"{first[1]} and {entrant.plugin[1]} both name a defense {entrant.name!r}. "
+                "Rename one."
+            )
+    return tuple({entrant.variant: entrant for entrant in entrants}.values())
+
+
+@cache
+def _classes(source: str, filename: str) -> dict[str, type[defenses.Defense]]:
+    return {cls.name: cls for cls in defenses.load_source(source, filename)}
