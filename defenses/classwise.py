@@ -82,7 +82,7 @@ def judged(verdict: Verdict) -> np.ndarray:
 def flag_outliers(
     verdict: Verdict, spread: Callable[[np.ndarray], float], threshold: float, statistic: str = "J"
 ) -> Verdict:
-    """Turn the class scores into the index (score − median) / spread, and flag above `threshold`."""
+    """Turn class scores into the index (score − median) / spread, and flag above `threshold`."""
     known = judged(verdict)
     values, notes = verdict.class_scores[known], verdict.notes
     if len(values) < _FEWEST_CLASSES:

@@ -91,14 +91,16 @@ class PiDAnPrinted(PiDAn):
 
     def coherence(self, u: np.ndarray, p: np.ndarray) -> Matrix:
         """U(I − PPᵀ)Uᵀ, the matrix of the paper's optimisation problem."""
-        outside = (u @ p) @ p.T
-        np.subtract(u, outside, out=outside)
-        return lambda v: outside @ (v @ outside)
+
+        def outside(w: np.ndarray) -> np.ndarray:
+            return w - p @ (w @ p)
+
+        return lambda v: u @ outside(outside(v @ u))  # the second pass removes the first's rounding
 
 
 @dataclass(frozen=True)
 class PiDAnTrusted(PiDAnPrinted):
-    """PiDAn as printed, but with P from the trusted samples, so that it spans the clean subspace."""
+    """PiDAn as printed, but with P from the trusted samples, so that P spans clean data."""
 
     name = "pidan-trusted"
 

@@ -15,8 +15,15 @@ from defenses.errors import LoadError, PluginWarning, describe
 from defenses.settings import build
 
 ENTRY_POINTS = "pidan_bench.defenses"
-BUILT_IN = ("pidan", "activation_clustering", "spectral_signatures", "scan")
-BUILT_IN += ("spectre", "strip", "neural_cleanse")
+BUILT_IN = (
+    "pidan",
+    "activation_clustering",
+    "spectral_signatures",
+    "scan",
+    "spectre",
+    "strip",
+    "neural_cleanse",
+)
 
 
 def available() -> dict[str, type[Defense]]:
@@ -24,32 +31,40 @@ def available() -> dict[str, type[Defense]]:
 
     A module that cannot be loaded, or a name that is taken, is skipped with a PluginWarning.
     """
-    found: dict[str, type[Defense]] = {}
+    return {cls.name: cls for cls in _discover()}
+
+
+def get(name: str, /, **settings: Any) -> Defense:
+    """Build a defense by name, as in `get("pidan", cpv=0.98)`. It loads no more than it must."""
+    others = []
+    for cls in _discover():
+        if cls.name == name:
+            return build(cls, settings)
+        others.append(cls.name)
+    raise LoadError(f"there is no defense {name!r}. Choose from {', '.join(others)}.")
+
+
+def _discover() -> Iterator[type[Defense]]:
+    found: dict[str, type[Defense]] = {}  # by lower-case name, as file names may ignore case
     for origin, load in _sources():
         try:
             loaded = load()
             classes = defined_in(loaded) if isinstance(loaded, ModuleType) else [checked(loaded)]
         except (Exception, SystemExit) as error:
-            warnings.warn(f"skipped {origin}: {describe(error)}", PluginWarning, stacklevel=2)
+            _skip(origin, describe(error))
             continue
         for cls in classes:
-            first = found.setdefault(cls.name.lower(), cls)  # file names may ignore case
-            if first is not cls:
-                warnings.warn(
-                    f"skipped {cls.__name__} of {origin}: the name {cls.name!r} is taken by "
-                    f"{first.__module__}.{first.__name__}",
-                    PluginWarning,
-                    stacklevel=2,
-                )
-    return {cls.name: cls for cls in found.values()}
+            first = found.get(cls.name.lower())
+            if first is None:
+                found[cls.name.lower()] = cls
+                yield cls
+            elif first is not cls:
+                owner = f"{first.__module__}.{first.__name__}"
+                _skip(f"{cls.__name__} of {origin}", f"the name {cls.name!r} is taken by {owner}")
 
 
-def get(name: str, /, **settings: Any) -> Defense:
-    """Build a defense by name, as in `get("pidan", cpv=0.98)`."""
-    known = available()
-    if name not in known:
-        raise LoadError(f"there is no defense {name!r}. Choose from {', '.join(known)}.")
-    return build(known[name], settings)
+def _skip(what: str, why: str) -> None:
+    warnings.warn(f"skipped {what}: {why}", PluginWarning, stacklevel=3)
 
 
 def _sources() -> Iterator[tuple[str, Callable[[], object]]]:

@@ -24,20 +24,21 @@ def two_means(x: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """
     n = len(x)
     splits = np.stack([upper_cluster(start) for start in starts.T])
+    sums = splits.astype(x.dtype) @ x
     between = np.zeros(len(splits))  # each split's between-cluster sum of squares
-    moving = np.arange(len(splits))
-    for step in range(1, _MAX_STEPS + 1):
+    for step in range(_MAX_STEPS + 1):
         # The rows sum to zero, so the two means are sums / sizes and −sums / (n − sizes).
-        sums, sizes = splits[moving].astype(x.dtype) @ x, splits[moving].sum(axis=1)
-        squares = np.einsum("ij,ij->i", sums, sums)
-        before = between[moving]
-        between[moving] = squares * (n / (sizes * (n - sizes)))
-        going = between[moving] > before * (1 + _TOLERANCE)
+        sizes, squares = splits.sum(axis=1), np.einsum("ij,ij->i", sums, sums)
+        before, between = between, squares * (n / (sizes * (n - sizes)))
+        going = between > before * (1 + _TOLERANCE)
         if step == _MAX_STEPS or not going.any():
             break
-        moving = moving[going]
         midpoints = squares * (1 / sizes - 1 / (n - sizes)) / 2
-        splits[moving] = (x @ sums[going].T).T > midpoints[going, None]
+        nearer = midpoints[going, None] < (x @ sums[going].T).T
+        moves = nearer.astype(x.dtype) - splits[going]
+        moved = moves.any(axis=0)
+        sums[going] += moves[:, moved] @ x[moved]
+        splits[going] = nearer
     return smaller(splits[between.argmax()], x)
 
 
@@ -82,5 +83,5 @@ def silhouette(x: np.ndarray, split: np.ndarray) -> float:
 
 
 def top_share(scores: np.ndarray, share: float) -> np.ndarray:
-    """The highest `share` of non-negative scores and any that tie with them, but never the lowest."""
+    """The highest `share` of non-negative scores, with their ties, but never the lowest."""
     return (scores >= np.quantile(scores, 1 - share)) & (scores > scores.min() * (1 + 1e-5))

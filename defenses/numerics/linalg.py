@@ -5,12 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 _NOISE = 1e-6  # eigenvalues of a float32 Gram matrix below this share of the largest are rounding
-_TOLERANCE = 1e-7
 _CHECK_EVERY = 8
 
 
 def leading_eigenpairs(
-    multiply: Callable[[np.ndarray], np.ndarray], size: int, count: int = 1
+    multiply: Callable[[np.ndarray], np.ndarray], size: int, count: int = 1, tolerance: float = 1e-7
 ) -> tuple[np.ndarray, np.ndarray]:
     """Up to `count` eigenvalues of largest magnitude, and their eigenvectors as columns.
 
@@ -35,7 +34,7 @@ def leading_eigenpairs(
             values, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(lengths[1:-1], -1))
             top = np.argsort(-np.abs(values))[:count]
             residual = lengths[-1] * np.abs(vectors[-1, top]).max()
-            if exhausted or residual <= _TOLERANCE * abs(values[top[0]]):
+            if exhausted or residual <= tolerance * abs(values[top[0]]):
                 return values[top], basis.T @ vectors[:, top]
 
 
@@ -49,9 +48,9 @@ def top_axes(x: np.ndarray, count: int) -> np.ndarray:
 def axes_reaching(x: np.ndarray, share: float) -> np.ndarray:
     """The fewest principal axes of centred float32 rows that hold `share` of their variance."""
     live = x.any(axis=0)  # most units after a ReLU never fire for a given class
-    if not live.all():
+    if live.mean() < 0.9:
         narrow = axes_reaching(x.compress(live, axis=1), share)
-        axes = np.zeros((len(live), narrow.shape[1]), x.dtype)
+        axes = np.zeros((x.shape[1], narrow.shape[1]), x.dtype)
         axes[live] = narrow
         return axes
     values, vectors = np.linalg.eigh(_smaller_gram(x))

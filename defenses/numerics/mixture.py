@@ -7,9 +7,10 @@ import numpy as np
 
 from defenses.numerics.clustering import upper_cluster
 
-_TOLERANCE = 1e-6  # on the mean log-likelihood
+_TOLERANCE = 1e-6  # on the gain of a step in mean log-likelihood
 _VARIANCE_FLOOR = 1e-6
 _MAX_STEPS = 1000
+_CHECK_EVERY = 5
 
 
 class Mixture(NamedTuple):
@@ -33,28 +34,30 @@ def fit_mixture(z: np.ndarray) -> Mixture:
 def _expectation_maximisation(z: np.ndarray, start: np.ndarray) -> Mixture:
     """A Gaussian's log-density is linear in (1, z, z²), so each step is two small products."""
     powers = np.stack([np.ones_like(z), z, z * z])
-    totals = powers.mean(axis=1)
-    membership, likelihood = start.astype(np.float64), -inf
-    for _ in range(_MAX_STEPS):
-        moments = powers @ membership / len(z)
-        first, second = _log_density(*moments.tolist()), _log_density(*(totals - moments).tolist())
-        odds = (first - second) @ powers
-        ratio = np.exp(np.minimum(odds, 40))
-        total = 1 + ratio
-        membership = ratio / total
-        gain = np.maximum(np.log(total), odds).sum() / len(z)  # the mean of log(1 + exp(odds))
-        before, likelihood = likelihood, float(second @ totals + gain)
-        if likelihood - before < _TOLERANCE:
+    averager = powers / (2 * len(z))
+    # A value's membership of the first Gaussian less that of the second: tanh(log-odds / 2).
+    leaning = np.where(start, 1.0, -1.0)
+    likelihood = -inf
+    for _ in range(_MAX_STEPS // _CHECK_EVERY):
+        for _ in range(_CHECK_EVERY):
+            share, first, second = averager.dot(leaning).tolist()
+            a0, a1, a2 = _log_density(0.5 + share, first, 0.5 + second)
+            b0, b1, b2 = _log_density(0.5 - share, -first, 0.5 - second)
+            half_odds = np.dot([(a0 - b0) / 2, (a1 - b1) / 2, (a2 - b2) / 2], powers)
+            leaning[:] = np.tanh(half_odds.astype(np.float32))  # far cheaper than in float64
+        log_cosh = (np.abs(half_odds) - np.log1p(np.abs(leaning))).sum() / len(z)
+        before, likelihood = likelihood, (a0 + b0 + a2 + b2) / 2 + log(2) + float(log_cosh)
+        if likelihood - before < _CHECK_EVERY * _TOLERANCE:
             break
     one_gaussian = -0.5  # like `_log_density`, this leaves out the constant −log(2π) / 2
-    narrow = odds > 0 if first[2] < second[2] else odds < 0
+    narrow = leaning > 0 if a2 < b2 else leaning < 0
     return Mixture(max(0.0, 2 * len(z) * (likelihood - one_gaussian)), narrow)
 
 
-def _log_density(share: float, first_moment: float, second_moment: float) -> np.ndarray:
-    """The coefficients of 1, z and z² in log(share × density), for the Gaussian of these moments."""
+def _log_density(share: float, first: float, second: float) -> tuple[float, float, float]:
+    """The coefficients of 1, z and z² in log(share × density), from a Gaussian's share of each."""
     share = max(share, 1e-12)
-    mean = first_moment / share
-    variance = max(second_moment / share - mean**2, _VARIANCE_FLOOR)
-    constant = log(share) - (log(variance) + mean**2 / variance) / 2
-    return np.array([constant, mean / variance, -0.5 / variance])
+    mean = first / share
+    variance = max(second / share - mean * mean, _VARIANCE_FLOOR)
+    constant = log(share) - (log(variance) + mean * mean / variance) / 2
+    return constant, mean / variance, -0.5 / variance

@@ -1,0 +1,132 @@
+"""Neural Cleanse: an unusually small trigger sends every image to an infected class."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import ceil
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from defenses import Defense, Evidence, NotApplicable, Verdict
+from defenses.classwise import flag_outliers
+from defenses.numerics.rows import canonical_order
+from defenses.numerics.spread import median_deviation
+from defenses.querying import as_input, batches
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+_SUCCESS = 0.99  # a trigger counts if it sends this share of the images to its class
+_WINDOW = 10  # steps between two updates of λ, the weight of the mask's norm
+_FIRST_COST = 1e-3
+_PROBES = 256  # the most trusted images that rank the units
+
+
+@dataclass(frozen=True)
+class NeuralCleanse(Defense):
+    """Reverse-engineer a trigger for each class, and flag the classes whose mask is too small.
+
+    Settings:
+        threshold: how many MADs below the median a mask's norm must lie.
+        steps, batch: Adam's steps for each class, and the trusted images in each step.
+        units: the share of the features, those that the trigger raises most, that score a sample.
+        false_alarms: the share of trusted samples that score above the cut-off.
+    """
+
+    name = "neural-cleanse"
+    needs = frozenset({"trusted", "model"})
+    thresholds = (2.0,)
+    reference = "Wang et al. 2019"
+
+    threshold: float = 2.0
+    steps: int = 300
+    batch: int = 32
+    units: float = 0.01
+    false_alarms: float = 0.05
+
+    def __post_init__(self) -> None:
+        self.require("threshold", 0 < self.threshold < np.inf, "above 0")
+        self.require("steps", self.steps >= _WINDOW, f"at least {_WINDOW}")
+        self.require("batch", self.batch >= 1, "at least 1")
+        self.require("units", 0 < self.units <= 1, "above 0 and at most 1")
+        self.require("false_alarms", 0 < self.false_alarms < 1, "above 0 and below 1")
+
+    def inspect(self, evidence: Evidence) -> Verdict:
+        if len(np.unique(evidence.trusted_labels)) < 2:
+            raise NotApplicable("needs trusted images of at least two classes")
+        trusted, rng = evidence.trusted_images, np.random.default_rng(evidence.seed)
+        order = rng.permutation(canonical_order(trusted))
+        draws = np.resize(order, (self.steps, self.batch))  # the same for every class
+        probes = trusted[order[:_PROBES]]
+
+        norms, scores = np.zeros(evidence.classes), np.zeros(len(evidence.labels))
+        plain = _mean_features(evidence.model, probes)
+        for group in batches(evidence.classes, self.batch * trusted[0].size):
+            labels = range(evidence.classes)[group]
+            triggers = _reverse_triggers(evidence.model, trusted, draws, labels)
+            for label, trigger in zip(labels, triggers, strict=True):
+                norms[label] = float(trigger[0].sum())
+                rise = _mean_features(evidence.model, probes, trigger) - plain
+                scores[evidence.rows(label)] = self._excitement(evidence, label, rise)
+
+        verdict = Verdict(-norms, np.zeros(len(norms), bool), scores, scores > 0, {"norm": norms})
+        return flag_outliers(verdict, median_deviation, self.threshold, "negated mask norm")
+
+    def _excitement(self, evidence: Evidence, label: int, rise: np.ndarray) -> np.ndarray:
+        """How far a class's samples excite the trigger's units, beyond its trusted samples."""
+        units = np.argsort(-rise, kind="stable")[: ceil(self.units * len(rise))]
+        clean = evidence.trusted(label)
+        clean = clean if len(clean) else evidence.trusted_features
+        usual = clean[:, units].mean(axis=1, dtype=np.float64)
+        found = evidence.features[np.ix_(evidence.rows(label), units)].mean(1, dtype=np.float64)
+        return (found - np.quantile(usual, 1 - self.false_alarms)) / (abs(rise[units]).mean() or 1)
+
+
+def _reverse_triggers(model: Any, images: np.ndarray, draws: np.ndarray, labels: range) -> Tensor:
+    """For each label, minimise cross-entropy + λ‖mask‖₁, with λ moved to keep the trigger working.
+
+    Returns labels × 4 × H × W: the smallest working mask, then its three colour planes. Where none
+    worked, the mask is the whole image.
+    """
+    import torch
+
+    device = as_input(images[:1], model).device
+    targets = torch.tensor(labels, device=device).repeat_interleave(draws.shape[1])
+    free = torch.zeros(len(labels), 4, *images.shape[1:3], device=device, requires_grad=True)
+    optimiser = torch.optim.Adam([free], lr=0.1, betas=(0.5, 0.9))
+    best = torch.ones_like(free)
+    cost = torch.full((len(labels),), _FIRST_COST, device=device)
+    for window in np.array_split(draws, len(draws) // _WINDOW):
+        success = torch.zeros_like(cost)
+        for rows in window:
+            with torch.enable_grad():
+                triggers = (free.tanh() + 1) / 2
+                logits = model(_stamp(as_input(images[rows], model), triggers)).float()
+                errors = torch.nn.functional.cross_entropy(logits, targets, reduction="sum")
+                norms = triggers[:, 0].sum(dim=(1, 2))
+                (free.grad,) = torch.autograd.grad(errors / len(rows) + cost @ norms, free)
+            optimiser.step()
+            success += (logits.argmax(dim=1) == targets).view(len(labels), -1).sum(dim=1)
+        works = success >= _SUCCESS * window.size
+        better = works & (norms < best[:, 0].sum(dim=(1, 2)))
+        best[better] = triggers.detach()[better]
+        cost = torch.where(works, cost * 1.5, cost / 1.5**1.5)
+    return best
+
+
+def _stamp(x: Tensor, triggers: Tensor) -> Tensor:
+    """(1 − mask) x + mask × pattern, for each trigger in turn and every image."""
+    masks, patterns = triggers[:, None, :1], triggers[:, None, 1:]
+    return (x + masks * (patterns - x)).flatten(0, 1)
+
+
+def _mean_features(model: Any, images: np.ndarray, trigger: Tensor | None = None) -> np.ndarray:
+    import torch
+
+    features = []
+    with torch.no_grad():
+        for batch in batches(len(images), images[0].size):
+            x = as_input(images[batch], model)
+            features.append(model.features(x if trigger is None else _stamp(x, trigger[None])))
+    return torch.cat(features).float().mean(dim=0).cpu().numpy()
