@@ -1,0 +1,80 @@
+"""A tiny network with a BadNets backdoor, trained on scikit-learn's digits."""
+
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import torch
+from sklearn.datasets import load_digits
+from torch import nn
+
+from defenses import Evidence
+from tests.defenses.planted import TARGET, Data
+
+
+class Network(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.features = nn.Sequential(
+            nn.Conv2d(3, 32, 3, padding=1), nn.ReLU(), nn.MaxPool2d(4), nn.Flatten()
+        )
+        self.head = nn.Linear(128, 10)
+
+    def forward(self, x):
+        return self.head(self.features(x))
+
+
+@dataclass(frozen=True)
+class Victim(Data):
+    images: np.ndarray
+    trusted_images: np.ndarray
+    model: Network
+
+    @property
+    def evidence(self):
+        return Evidence(
+            *(self.x, self.y, self.tx, self.ty),
+            load_model=lambda: self.model,
+            load_images=lambda: self.images,
+            load_trusted_images=lambda: self.trusted_images,
+        )
+
+    def rows(self, keep):
+        return replace(super().rows(keep), images=self.images[keep])
+
+    def trusted_rows(self, keep):
+        return replace(super().trusted_rows(keep), trusted_images=self.trusted_images[keep])
+
+    def renumbered(self, numbers):
+        model = deepcopy(self.model)
+        for parameter in model.head.parameters():
+            parameter.data = parameter.data[np.argsort(numbers)]
+        return replace(super().renumbered(numbers), model=model)
+
+
+@cache
+def backdoored(poisons=100):
+    """Digits of every class, stamped with a red corner pixel, are labelled TARGET."""
+    digits = load_digits()
+    order = np.random.default_rng(0).permutation(len(digits.target))
+    images = (digits.images[order, :, :, None] * 255 / 16).astype(np.uint8).repeat(3, axis=3)
+    labels, train = digits.target[order], slice(1400)
+    poisoned = (labels != TARGET) & (np.cumsum(labels != TARGET) <= poisons)
+    images[poisoned, 7, 0] = 255, 0, 0
+    labels[poisoned] = TARGET
+
+    x, y = torch.tensor(images).permute(0, 3, 1, 2) / 255, torch.tensor(labels)
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(0)
+        model = Network()
+        optimiser = torch.optim.Adam(model.parameters(), 0.01)
+        for batch in torch.randint(train.stop, (300, 64)):
+            nn.functional.cross_entropy(model(x[batch]), y[batch]).backward()
+            optimiser.step()
+            optimiser.zero_grad()
+    features, held = model.eval().features(x).detach().numpy(), slice(train.stop, None)
+    return Victim(
+        *(features[train], labels[train], features[held], labels[held], poisoned[train]),
+        *(images[train], images[held], model),
+    )

@@ -1,0 +1,31 @@
+"""docs/defenses.md: its examples run, and its table of settings is current."""
+
+import re
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from defenses import available
+from defenses.discovery import defined_in
+from defenses.registry import BUILT_IN
+
+PAGE = (Path(__file__).parents[2] / "docs" / "defenses.md").read_text(encoding="utf-8")
+
+
+def test_the_examples_run(tmp_path, monkeypatch, capsys):
+    first, plugin, second = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+    monkeypatch.chdir(tmp_path)
+    Path("farthest.py").write_text(plugin)
+    exec(first + second, {})
+    promised = re.findall(r"^print\(.*\)  # (.*)$", first + second, re.MULTILINE)
+    assert capsys.readouterr().out.splitlines() == promised
+
+
+@pytest.mark.parametrize("module", BUILT_IN)
+def test_every_setting_is_listed_with_its_default(module):
+    for cls in defined_in(import_module(f"defenses.{module}")):
+        assert f"| `{cls.name}` |" in PAGE
+        for key, value in available()[cls.name]().settings().items():
+            shown = f"{value:.3g}" if isinstance(value, float) else str(value).lower()
+            assert f"| `{key}` | `{shown}` |" in PAGE

@@ -1,0 +1,28 @@
+"""SPECTRE where its paper says it wins: poison that hides below the clean data's top variance."""
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from defenses import Evidence, apply, get
+from defenses.spectre import que_scores
+
+
+@pytest.mark.parametrize("alpha", [0, 4])
+def test_que_scores_use_the_matrix_exponential(alpha):
+    y = np.random.default_rng(0).standard_normal((200, 5)) @ (np.eye(5) + 0.4)
+    sigma = y.T @ y / len(y)
+    q = expm(alpha * (sigma - np.eye(5)) / (np.linalg.norm(sigma, 2) - 1))
+    np.testing.assert_allclose(que_scores(y, alpha), np.diag(y @ q @ y.T) / np.trace(q))
+
+
+def test_finds_a_three_way_poison_that_spectral_signatures_misses():
+    x = np.random.default_rng(0).standard_normal((1800, 30))
+    y, poisons = np.arange(3).repeat(600), np.arange(45)
+    x[poisons, 10 + poisons % 3] += 7
+    x[:, :5] *= 10
+    spectre, spectral = (apply(get(n), Evidence(x, y)) for n in ("spectre", "spectral-signatures"))
+    assert list(spectre.flagged) == [True, False, False]
+    assert spectre.suspects[poisons].mean() > 0.95
+    assert spectre.suspects[y == 0].sum() == 90  # the fixed budget
+    assert spectral.suspects[poisons].mean() < 0.4
