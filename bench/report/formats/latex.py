@@ -1,0 +1,76 @@
+"""Tables to paste into a paper. They are plain ASCII, so that any TeX engine takes them."""
+
+import re
+import unicodedata
+
+from bench.report.table import Shown, Table
+from bench.text import for_latex
+
+PACKAGES = r"\usepackage{booktabs,graphicx}"
+_ROWS_A_PAGE = 24
+_FIT = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
+_SYMBOLS = {
+    "†": r"\dag{}",
+    "×": r"$\times$",
+    "→": r"$\to$",
+    "–": "--",
+    "—": "---",
+    "’": "'",
+    "ß": r"\ss{}",
+    **{
+        unicodedata.lookup(f"greek small letter {name.replace('mbd', 'md')}"): f"$\\{name}$"
+        for name in ("alpha", "beta", "gamma", "delta", "epsilon", "lambda", "mu", "sigma", "tau")
+    },
+}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+
+
+def as_latex(table: Table) -> str:
+    """One float, or several for a table that is longer than a page."""
+    rows = table.shown()
+    pages = [rows[i : i + _ROWS_A_PAGE] for i in range(0, len(rows) or 1, _ROWS_A_PAGE)]
+    label = re.sub(r"[^A-Za-z0-9]+", "-", f"{table.suite} {table.name}").strip("-")
+    notes = _text(" ".join(table.footnotes))
+    if table.cites:
+        notes += rf" Sources: \cite{{{','.join(table.cites)}}}."
+    lines = [f"% Needs {PACKAGES}, and references.bib for the sources."]
+    for number, page in enumerate(pages, 1):
+        part = f" (part {number} of {len(pages)})" if len(pages) > 1 else ""
+        lines += [
+            r"\begin{table}[tbp]",
+            r"\centering\small",
+            rf"\caption{{{_text(table.caption)}{part}.}}",
+            rf"\label{{tab:{label}{f'-{number}' if part else ''}}}",
+            _FIT + "{%",
+            rf"\begin{{tabular}}{{{''.join('r' if c.numeric else 'l' for c in table.columns)}}}",
+            r"\toprule",
+            *_row(table.headings),
+            r"\midrule",
+            *(line for row in page for line in _row(row)),
+            r"\bottomrule",
+            r"\end{tabular}}",
+            rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {notes}}}",
+            r"\end{table}",
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def _row(cells: list[Shown]) -> list[str]:
+    """A line of values, and beneath it a smaller line of intervals and counts."""
+    lines = [[_text(cell.text) for cell in cells]]
+    if any(cell.detail for cell in cells):
+        lines.append([cell.detail and rf"{{\scriptsize {cell.detail}}}" for cell in cells])
+    return [" & ".join(line).strip() + r" \\" for line in lines]
+
+
+def _text(text: str) -> str:
+    return "".join(map(_ascii, unicodedata.normalize("NFC", for_latex(text))))
+
+
+def _ascii(character: str) -> str:
+    if character.isascii() or character in _SYMBOLS:
+        return _SYMBOLS.get(character, character)
+    letter, *marks = unicodedata.normalize("NFD", character)
+    if letter.isalpha() and letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    return f"(U+{ord(character):04X})"

@@ -1,0 +1,25 @@
+"""Tables for GitHub."""
+
+from bench.report.table import Table
+from bench.text import for_markdown
+
+
+def as_markdown(table: Table, heading: str = "") -> str:
+    """With `heading`, such as `##`, the caption comes first."""
+    head, *body = (
+        [f"{for_markdown(cell.text)} {cell.detail}".strip() for cell in row]
+        for row in (table.headings, *table.shown())
+    )
+    rule = ["--:" if column.numeric else ":--" for column in table.columns]
+    blocks = [
+        heading and f"{heading} {for_markdown(table.caption)}",
+        "\n".join(f"| {' | '.join(row)} |" for row in (head, rule, *body)),
+        paragraph(" ".join(table.footnotes)),
+    ]
+    return "\n\n".join(block for block in blocks if block) + "\n"
+
+
+def paragraph(text: str) -> str:
+    """Text that starts a line, where more characters have a meaning."""
+    escaped = for_markdown(text.strip())
+    return "\\" + escaped if escaped.startswith(("#", "-", "+", "=")) else escaped

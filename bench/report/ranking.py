@@ -1,0 +1,67 @@
+"""Who beats whom, on the same victims."""
+
+from dataclasses import dataclass
+from statistics import fmean
+
+from bench.report.cells import by_victim
+from bench.report.measures import F1
+from bench.report.results import Case, Entrant, Results
+from bench.report.statistics import settled, tied
+
+
+@dataclass(frozen=True)
+class Standing:
+    entrant: Entrant
+    rank: int | None = None
+    ties: tuple[tuple[int, str], ...] = ()
+    """The rank and variant of each defense that it cannot be told from."""
+    obstacle: str = ""
+    """Why it has no rank."""
+
+
+def contest(results: Results) -> list[Case]:
+    """The cases that decide the ranks: those of valid backdoored victims that a defense has met."""
+    return [
+        case
+        for case in results.cases
+        if not (case.clean or case.invalid)
+        and any(not record["control"] for record in case.records.values())
+    ]
+
+
+def standings(results: Results) -> list[Standing]:
+    """The ranked defenses from the best down, then the others, then the controls."""
+    cases = contest(results)
+    obstacles = {e.variant: _obstacle(e, cases) for e in results.entrants}
+    ranked = [e for e in results.entrants if not obstacles[e.variant]]
+    scores = {
+        e.variant: by_victim((case.victim_id, f1 or 0.0) for case, f1 in F1.values(e, cases))
+        for e in ranked
+    }
+    means = {variant: settled(fmean(values)) for variant, values in scores.items()}
+    ranks = {v: 1 + sum(other > mean for other in means.values()) for v, mean in means.items()}
+
+    def ties(variant: str) -> tuple[tuple[int, str], ...]:
+        others = (v for v in scores if v != variant and tied(scores[v], scores[variant]))
+        return tuple(sorted((ranks[other], other) for other in others))
+
+    ranked.sort(key=lambda entrant: ranks[entrant.variant])
+    return [Standing(e, ranks[e.variant], ties(e.variant)) for e in ranked] + [
+        Standing(e, obstacle=obstacles[e.variant]) for e in results.entrants if e not in ranked
+    ]
+
+
+def _obstacle(entrant: Entrant, cases: list[Case]) -> str:
+    records = [record for case in cases if (record := case.records.get(entrant.variant))]
+    skipped = sum(record["status"] == "not applicable" for record in records)
+    if entrant.control:
+        return "it is a control"
+    if not records:
+        return "it has not run on a valid backdoored victim"
+    if len(records) < len(cases):
+        return f"it has run on only {len(records)} of the {len(cases)} ranked cases"
+    if skipped:
+        return f"it is not applicable to {skipped} of the {len(cases)} ranked cases"
+    if len({record["revision"] for record in records}) > 1:
+        return "its records come from more than one revision of its code"
+    return ""

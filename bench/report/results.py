@@ -1,0 +1,154 @@
+"""One suite's plan, joined with the records that count."""
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from bench.records import DefenseRecord, Plan, Store, VictimRecord, stores
+
+_NETWORKS = {"resnet18": "ResNet-18", "alexnet": "AlexNet"}
+
+
+@dataclass(frozen=True)
+class Case:
+    """A planned case, with whatever has been recorded of it."""
+
+    victim_id: str
+    settings: dict[str, Any]
+    victim: VictimRecord | None
+    records: dict[str, DefenseRecord]
+    """By variant."""
+
+    @property
+    def clean(self) -> bool:
+        return self.settings["attack"] == "clean"
+
+    @property
+    def invalid(self) -> bool:
+        return self.victim is not None and not self.victim["valid"]
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """A defense with one choice of settings, or a control."""
+
+    variant: str
+    defense: str
+    settings: dict[str, Any]
+    planned: bool
+    control: bool = False
+    tests_classes: bool = True
+    thresholds: tuple[float, ...] = ()
+
+    @property
+    def threshold(self) -> float | None:
+        """The class score above which it flags a class, where the records tell."""
+        only = self.thresholds[0] if len(self.thresholds) == 1 else None
+        value = self.settings.get("threshold", only)
+        return value if self.tests_classes and isinstance(value, int | float) else None
+
+
+@dataclass(frozen=True)
+class Results:
+    name: str
+    plan: Plan
+    cases: list[Case]
+
+    @classmethod
+    def read(cls, store: Store, plan: Plan) -> "Results":
+        """Keep the records whose case is planned and whose fingerprint is their victim's."""
+        victims = store.victims()
+        records: dict[str, dict[str, DefenseRecord]] = defaultdict(dict)
+        for record in store.results():
+            victim = victims.get(record["victim"])
+            if victim and victim["fingerprint"] == record["fingerprint"]:
+                records[record["case"]][record["variant"]] = record
+        cases = [
+            Case(
+                case["victim"],
+                plan["victims"][case["victim"]] | case["trial"],
+                victims.get(case["victim"]),
+                records[case["case"]],
+            )
+            for case in plan["cases"]
+        ]
+        return cls(store.folder.name, plan, cases)
+
+    @cached_property
+    def victims(self) -> dict[str, VictimRecord]:
+        """The planned victims that have run, by id."""
+        return {case.victim_id: case.victim for case in self.cases if case.victim}
+
+    @cached_property
+    def entrants(self) -> list[Entrant]:
+        """The planned defenses in the plan's order, then any others, then the controls."""
+        planned = {
+            d["variant"]: Entrant(d["variant"], d["defense"], d["settings"], planned=True)
+            for d in self.plan["defenses"]
+        }
+        samples = {v: record for case in self.cases for v, record in case.records.items()}
+        recorded = {
+            variant: Entrant(
+                variant,
+                record["defense"],
+                record["defense_settings"],
+                variant in planned,
+                record["control"],
+                record["tests_classes"],
+                tuple(record["thresholds"]),
+            )
+            for variant, record in sorted(samples.items())
+        }
+        return sorted((planned | recorded).values(), key=lambda entrant: entrant.control)
+
+    @property
+    def defenses(self) -> list[Entrant]:
+        return [entrant for entrant in self.entrants if not entrant.control]
+
+    @cached_property
+    def version(self) -> str:
+        """A short hash of the records that count, timings aside."""
+        records: list[Mapping[str, Any]] = [*self.victims.values()]
+        records += [record for case in self.cases for record in case.records.values()]
+        return version_of(json.dumps({**r, "seconds": None}, sort_keys=True) for r in records)
+
+    @cached_property
+    def stand_in(self) -> str:
+        """What must be said beside any figure on ImageNet-20."""
+        planned = self.plan["victims"].values()
+        used = {s["network"] for s in planned if s["dataset"] == "imagenet20"}
+        networks = " and ".join(sorted(_NETWORKS.get(name, name) for name in used))
+        stands_in = "stands in for the paper's ILSVRC classes with AlexNet"
+        return f"ImageNet-20 with {networks} {stands_in}." if used else ""
+
+
+def load(out: Path) -> list[Results]:
+    """Every suite that has a plan in `out`: the ranked ones first, and otherwise by name."""
+    found = [Results.read(store, plan) for store in stores(out) if (plan := store.plan())]
+    return sorted(found, key=lambda results: (not results.plan["ranked"], results.name))
+
+
+def version_of(parts: Iterable[str]) -> str:
+    return hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()[:8]
+
+
+def grouped(cases: Iterable[Case], *keys: str) -> dict[tuple[str, ...], list[Case]]:
+    """The cases by their values of `keys`, as text, in the plan's order."""
+    groups = defaultdict(list)
+    for case in cases:
+        groups[tuple(worded(key, case.settings.get(key)) for key in keys)].append(case)
+    return dict(groups)
+
+
+def worded(key: str, value: Any) -> str:
+    """A setting's value as a reader sees it."""
+    if value is None:
+        return "all" if key in ("distinct", "trusted.rate", "classes") else "default"
+    if isinstance(value, list):
+        return "/".join(worded(key, item) for item in value)
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
