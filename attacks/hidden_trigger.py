@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 PIXELS_A_BATCH = 2**18
 MATCH_EVERY = 5
-DRIFT_RATE = 0.2
+DRIFT_RATE = 0.5
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class HiddenTrigger(Backdoor):
     regimes = ("head", "fine-tune")
     epsilon: int = 32
     """The most that a pixel may move, out of 255."""
-    steps: int = 100
+    steps: int = 150
 
     def check(self, classes: int, side: int) -> None:
         super().check(classes, side)
@@ -37,13 +37,19 @@ class HiddenTrigger(Backdoor):
     def poison(self, material: Material) -> Poison:
         count = self.count(material.labels)
         sources = self.draw(material, self.sources(material.classes), count)
-        rows = self.draw(material, np.array([self.target]), count)
+        rows = np.resize(self._faintest(material), count)
         triggered = self.stamp(material.images[sources], material.rng)
         images = self._collide(material, material.images[rows], triggered)
         return Poison(images, material.labels[rows], rows)
 
     def passes(self, labels: np.ndarray) -> int:
         return self.count(labels) * self.steps * 2 // 3  # no gradients of weights
+
+    def _faintest(self, material: Material) -> np.ndarray:
+        """The fifth of the target class with the least contrast, where ε counts for most."""
+        rows = np.flatnonzero(material.labels == self.target)
+        contrast = [material.images[row].std() for row in rows]
+        return material.rng.permutation(rows[np.argsort(contrast)[: -(-len(rows) // 5)]])
 
     def _collide(
         self, material: Material, targets: np.ndarray, triggered: np.ndarray

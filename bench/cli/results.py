@@ -1,5 +1,6 @@
 """`pidan-bench report`, `verify` and `speed`."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
@@ -47,4 +48,13 @@ def speed(
     quick: Annotated[bool, typer.Option("--quick", help="Tiny sizes, as a smoke test.")] = False,
 ) -> None:
     """Time the defenses and the training beside their baselines."""
-    raise NotImplementedError
+    from bench.files import write_whole
+    from bench.report import speed_table
+    from bench.speed.record import speed_record
+
+    if out is not None:
+        check_folder(out)
+    record = speed_record(quick)
+    print(speed_table(record))
+    if out is not None:
+        write_whole(out / "records" / "speed.json", json.dumps(record, indent=1) + "\n")

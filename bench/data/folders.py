@@ -35,6 +35,13 @@ def read_own(paths: Sequence[Path], side: int) -> Dataset:
     where = ", ".join(map(str, paths))
     if len(train) < 2:
         raise InputError(f"{where} needs a folder of pictures for each of at least two classes.")
+    folders = {name.parent for name in files}
+    for inner in sorted(folders):
+        if outer := next((parent for parent in inner.parents if parent in folders), None):
+            raise InputError(
+                f"{where}: {inner} is inside the folder of class {outer.name!r}. Keep pictures "
+                "directly in class folders, and nowhere else."
+            )
     if test and (lone := train.keys() ^ test.keys()):
         raise InputError(f"{where}: class {min(lone)!r} must be in both the train and test folder.")
     for name, pictures in train.items():

@@ -75,6 +75,12 @@ def case_of(point: Point, cache: Cache) -> Case:
     kind = attack_of(point)
     attack = parse(kind, _pick(settings, attack_keys(kind)))
     attack.check(len(training.classes or range(source.classes)), source.side)
+    most = max(10 * source.sizes[0], 10_000)
+    require(
+        getattr(attack, "poisons", 0) <= most,
+        "poisons",
+        f"must be at most {most:,} on this data set",
+    )
     trial = parse(Trial, _pick(settings, TRIAL_KEYS))
     _check_trial(trial, source)
     return Case(_scenario(training, attack, source), trial)

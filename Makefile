@@ -1,0 +1,68 @@
+# `make help` lists the targets. Each installs into .venv first, if it has to.
+
+PYTHON ?= python3
+JOBS ?= 0
+SUITE ?= core
+BIN := .venv/bin
+INSTALLED := .venv/installed
+BENCH := $(BIN)/pidan-bench
+
+# In order of importance, which is the order in which `make results` runs them.
+SUITES := core gtsrb paper-conditions poison-rate clean-rate trigger-size trigger-position cpv \
+	adaptive repair multi-source trigger-kind binary flattening imagenet20
+
+# A path reaches the shell through the environment, so that any character in it stays text.
+export PIDAN_BENCH_DEFENSE := $(value DEFENSE)
+unexport DEFENSE
+
+.PHONY: help install demo compare results report verify speed test lint check $(SUITES)
+.NOTPARALLEL:
+
+help: ## Show this list
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' Makefile
+	@echo "  make SUITE      Run what is missing of one suite, into results/:"
+	@echo "$(SUITES)" | fold -s -w 78 | sed 's/^/                  /'
+	@echo "JOBS=N sets how many jobs run at once (one a core by default)."
+	@echo "ARGS='...' passes more flags to pidan-bench, as in: make gtsrb ARGS=--dry-run"
+
+install: $(INSTALLED) ## Create .venv, with the pinned versions
+
+$(INSTALLED): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@touch $@
+
+demo: $(INSTALLED) ## Train victims on the digits and compare the defenses, with no download
+	$(BENCH) run demo --jobs $(JOBS) $(ARGS)
+
+$(SUITES): $(INSTALLED)
+	$(BENCH) run $@ --jobs $(JOBS) $(ARGS)
+
+compare: $(INSTALLED) ## Rank your defense beside ours: DEFENSE=mine.py [SUITE=core]
+	@test -n "$$PIDAN_BENCH_DEFENSE" || { echo "Name your file: make compare DEFENSE=mine.py" >&2; exit 2; }
+	$(BENCH) run $(SUITE) --defense "$$PIDAN_BENCH_DEFENSE" --jobs $(JOBS) $(ARGS)
+
+results: $(INSTALLED) ## Regenerate every suite and the speed table, which takes days of one core
+	$(MAKE) --keep-going $(SUITES) ARGS='--replace $(ARGS)'
+	$(MAKE) speed report ARGS=
+
+report: $(INSTALLED) ## Render every table, figure and page from the records
+	$(BENCH) report
+	$(BIN)/python -m bench.report.publish
+
+verify: $(INSTALLED) ## Rerun a sample and compare it with the records: [SUITE=core]
+	$(BENCH) verify $(SUITE) $(ARGS)
+
+speed: $(INSTALLED) ## Time the defenses and the training beside their baselines
+	$(BENCH) speed --out results $(ARGS)
+
+test: $(INSTALLED) ## Run the tests
+	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 $(ARGS)
+
+lint: $(INSTALLED) ## Check the style, the types and the rules on imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+check: lint test ## Both of the above

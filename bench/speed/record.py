@@ -1,0 +1,26 @@
+"""The speed table with the machine that it was measured on."""
+
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+from threadpoolctl import threadpool_info
+
+from bench.records import FORMAT
+from bench.speed import measure
+
+LIBRARIES = ("numpy", "scipy", "torch", "adversarial-robustness-toolbox")
+
+
+def speed_record(quick: bool = False) -> dict[str, Any]:
+    measurements = measure(quick)
+    from bench.victims.hardware import processor
+
+    pools = [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+    return {
+        "format": FORMAT,
+        "hardware": processor(),
+        "threads": max(pools, default=1),
+        "libraries": {name: version(name) for name in LIBRARIES},
+        "measurements": [asdict(measurement) for measurement in measurements],
+    }

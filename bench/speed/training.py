@@ -1,0 +1,53 @@
+"""The training loop beside a plain float32 `DataLoader` loop on the same network."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from bench.speed.measurement import Measurement, faster_by
+from bench.victims.recipes import ARCHITECTURES
+
+
+def measure_training(quick: bool = False) -> Measurement:
+    import torch
+    from torch.utils.data import DataLoader, TensorDataset
+
+    from bench.victims import hardware, networks, training
+
+    recipe = replace(ARCHITECTURES["convnet"].recipes["scratch"], epochs=1)
+    rng, count = np.random.default_rng(0), recipe.batch * (1 if quick else 30)
+    images, labels = rng.integers(0, 256, (count, 32, 32, 3), np.uint8), rng.integers(0, 43, count)
+
+    def ours() -> None:
+        model = networks.create("convnet", 43, 32)
+        hardware.place(model)
+        training.train(model, 0, images, labels, recipe)
+
+    pixels = torch.tensor(images).permute(0, 3, 1, 2).contiguous() / 255
+    loader = DataLoader(TensorDataset(pixels, torch.tensor(labels)), recipe.batch, shuffle=True)
+
+    def plain() -> None:
+        device = hardware.device()
+        model = networks.create("convnet", 43, 32).to(device)
+        optimiser = torch.optim.AdamW(model.parameters(), recipe.rate)
+        for x, y in loader:
+            optimiser.zero_grad()
+            loss = torch.nn.functional.cross_entropy(model(x.to(device)), y.to(device))
+            loss.backward()
+            optimiser.step()
+        loss.item()  # waits for a GPU
+
+    with hardware.repeatable(0):
+        rounds = [(_seconds(ours), _seconds(plain)) for _ in range(1 if quick else 3)]
+    seconds, baseline = np.min(rounds, axis=0).tolist()
+    factor, precision = (2.5, "bfloat16") if hardware.has_bfloat16() else (1, "float32")
+    work = f"Training the paper's network in {precision}, {count:,} images, one thread"
+    return faster_by(factor, work, seconds, "a plain float32 DataLoader loop", baseline)
+
+
+def _seconds(work: Callable[[], None]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started

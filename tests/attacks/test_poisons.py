@@ -1,0 +1,126 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+
+import attacks
+from attacks import Material, Trigger
+from attacks.badnets import BadNets
+from attacks.hidden_trigger import HiddenTrigger
+from attacks.tact import TaCT
+from bench.victims import networks, obtain
+from bench.victims.victim import load_dataset
+from tests.support import scenario, write
+
+LABELS = np.repeat(np.arange(5), [100, 30, 70, 100, 100])
+IMAGES = np.random.default_rng(0).integers(0, 256, (400, 16, 16, 3), np.uint8)
+
+
+def poison(attack, model=None):
+    return attack.poison(Material(IMAGES, LABELS, 5, np.random.default_rng(1), model))
+
+
+def test_badnets_uses_every_source_image_before_repeating_one():
+    made = poison(BadNets(source=1, target=2, poisons=70))
+    assert set(made.labels) == {2} and not made.covers.any()
+    assert set(LABELS[made.origins]) == {1}
+    assert sorted(np.bincount(made.origins)[100:]) == [2] * 20 + [3] * 10
+    assert (made.images[:, 8:, 8:] == Trigger().picture(16)).all()
+    assert (made.images[:, :8] == IMAGES[made.origins, :8]).all()
+
+
+@pytest.mark.parametrize(
+    ("settings", "count"),
+    [({"poisons": 9}, 9), ({"target_share": 0.1}, 7), ({"training_share": 0.05}, 20)],
+)
+def test_the_three_ways_to_count_poisons(settings, count):
+    assert len(poison(BadNets(target=2, **settings)).labels) == count
+
+
+@pytest.mark.parametrize(("source", "classes"), [((0, 4), {0, 4}), ("all", {0, 1, 3, 4})])
+def test_several_sources(source, classes):
+    assert set(LABELS[poison(BadNets(source=source, target=2, poisons=200)).origins]) == classes
+
+
+def test_more_sources_include_the_fewer():
+    few, more = (set(BadNets(target=3, source_count=n).sources(43)) for n in (5, 10))
+    assert len(few) == 5 and len(more) == 10 and few < more and 3 not in more
+
+
+def test_distinct_limits_the_source_images():
+    assert len(set(poison(BadNets(source=0, target=2, poisons=60, distinct=5)).origins)) == 5
+
+
+def test_tact_adds_covers_from_the_other_classes_with_their_true_labels():
+    made = poison(TaCT(source=1, target=2, poisons=10, cover_share=0.1))
+    assert made.covers.sum() == 40 and set(made.labels[~made.covers]) == {2}
+    assert set(made.labels[made.covers]) == {0, 3, 4}
+    assert (made.labels == LABELS[made.origins])[made.covers].all()
+    assert (made.images[:, 8:, 8:] == Trigger().picture(16)).all()
+
+
+@pytest.mark.parametrize("epsilon", [32, 8])
+def test_hidden_poisons_keep_their_labels_and_stay_within_epsilon(epsilon):
+    torch.manual_seed(0)
+    model = networks.create("small", 5, 16)
+    made = poison(HiddenTrigger(source=1, target=2, poisons=20, epsilon=epsilon, steps=20), model)
+    assert set(made.labels) == set(LABELS[made.origins]) == {2}
+    assert np.abs(made.images.astype(int) - IMAGES[made.origins]).max() == epsilon
+
+
+def test_hidden_poisons_move_to_the_triggered_sources(tmp_path, cache):
+    chosen = scenario(tmp_path, attack="hidden-trigger", epsilon=128, steps=40)
+    victim = obtain(chosen, cache)
+    means = {c: victim.features[(victim.labels == c) & ~victim.poisoned].mean(0) for c in (1, 7)}
+    centre = victim.features[victim.poisoned].mean(0)
+    assert np.linalg.norm(centre - means[1]) < np.linalg.norm(centre - means[7]) / 2
+
+
+def test_arts_own_training_step_is_what_runs(tmp_path, empty_cache, monkeypatch):
+    from attacks.support import keras_bridge
+    from bench.victims import building
+
+    chosen = scenario(tmp_path, attack="art-embedding", source="all", weight=3, epochs=2)
+    obtain(chosen.clean, empty_cache)
+    monkeypatch.setattr(building, "train", None)  # our own loop must not run
+    art = keras_bridge.art_embedding.PoisoningAttackAdversarialEmbedding
+    original, calls = art.poison_estimator, []
+    monkeypatch.setattr(
+        art, "poison_estimator", lambda self, *a, **k: original(calls.append(self) or self, *a, **k)
+    )
+    victim = obtain(chosen, empty_cache)
+
+    (attack,) = calls
+    assert original.__module__ == "art.attacks.poisoning.adversarial_embedding_attack"
+    assert attack.regularization == 3
+    assert int(attack.embed_model.optimizer.iterations.numpy()) == 2 * 18  # batches of 64
+    assert victim.facts["clean_accuracy"] > 0.4  # so ART trained the very network that we keep
+    assert victim.poisoned.sum() == attack.is_backdoor[:, 1].sum() > 0
+    assert len(victim.labels) == len(load_dataset(chosen, empty_cache).train.labels)
+    assert set(victim.labels[victim.poisoned]) == {7}
+
+
+def test_the_minmax_discriminator_learns_and_the_network_is_paid_to_fool_it():
+    torch.manual_seed(0)
+    objective = attacks.available()["minmax-embedding"](weight=2.0).objective(8, "cpu")
+    poisoned = torch.arange(64) < 16
+    features = (6.0 * poisoned[:, None] + torch.zeros(8)).requires_grad_()
+    terms = [objective(features, poisoned) for _ in range(30)]
+    assert terms[0] < 5 * terms[-1] < 0  # −λ × a loss that falls
+    assert torch.autograd.grad(terms[-1], features)[0].abs().sum() > 0
+
+
+def test_an_installed_package_adds_an_attack_and_a_broken_one_is_named(tmp_path):
+    code = "from attacks.badnets import BadNets\nclass Mine(BadNets):\n    name = 'mine'\n"
+    write(tmp_path / "my_attacks.py", code)
+    write(tmp_path / "my-1.dist-info/METADATA", "Name: my\nVersion: 1\n")
+    points = "[pidan_bench.attacks]\nmine = my_attacks:Mine\nbroken = my_attacks:Absent\n"
+    write(tmp_path / "my-1.dist-info/entry_points.txt", points)
+    script = "import attacks, sys; print(*attacks.available(), 'torch' in sys.modules)"
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True
+    )
+    assert {"mine", "badnets", "False"} <= set(done.stdout.split())
+    assert "broken = my_attacks:Absent" in done.stderr

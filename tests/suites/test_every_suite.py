@@ -1,0 +1,57 @@
+"""Every built-in suite runs from its file to its tables, on tiny made-up data."""
+
+from dataclasses import replace
+
+import pytest
+
+from bench import suites
+from bench.cache import Cache
+from bench.cli import main
+from bench.records import Store
+from bench.suites.grid import assignment
+from bench.victims.recipes import ARCHITECTURES
+from tests.support import plant
+
+# Every swept value runs. What only repeats a point (seeds, pairs, triggers, draws) runs once.
+TINY = ["network=small", "seed=0", "trigger.pattern=0", "trigger.size=4", "trusted.draw=0"]
+ONE_PAIR = ["classes=[0, 1, 2, 3, 4]", "source=1", "target=2"]
+FEW = ["poisons=12"]
+SPECIAL = {
+    "trigger-size": [*(set(TINY) - {"trigger.size=4"}), *ONE_PAIR, *FEW],
+    "poison-rate": [*TINY, *ONE_PAIR],
+    "adaptive": [*TINY, ONE_PAIR[0], *FEW],
+    "multi-source": [*TINY, *FEW],
+    "binary": [*TINY, *FEW],
+}
+
+
+@pytest.fixture(scope="module")
+def tiny_cache(tmp_path_factory):
+    cache = Cache(tmp_path_factory.mktemp("tiny"))
+    plant(cache, "gtsrb", 43, 8)
+    plant(cache, "imagenet20", 20, 8)
+    return cache
+
+
+@pytest.mark.parametrize("name", suites.built_in())
+def test_the_suite_runs_whole(name, tiny_cache, tmp_path, monkeypatch):
+    monkeypatch.setenv("PIDAN_BENCH_CACHE", str(tiny_cache.root))
+    recipes = ARCHITECTURES["small"].recipes
+    monkeypatch.setitem(recipes, "head", replace(recipes["head"], epochs=20))
+    settings = SPECIAL.get(name, [*TINY, *ONE_PAIR, *FEW])
+    if any(s.attack.name == "hidden-trigger" for s in suites.load(name, tiny_cache).scenarios):
+        settings = [*settings, "steps=5"]
+    flags = [part for setting in settings for part in ("--set", setting)]
+    assert main(["run", name, "--out", str(tmp_path), *flags]) == 0
+
+    suite = suites.load(name, tiny_cache, dict(map(assignment, settings)))
+    results = Store.of(tmp_path, suite.name).results()
+    variants = {entrant.variant for entrant in suite.entrants} | {"random", "oracle"}
+    expected = {(case.id, variant) for case in suite.cases for variant in variants}
+    assert expected <= {(record["case"], record["variant"]) for record in results}
+    for key in suite.sweep:
+        if not key.startswith("defense."):
+            whole = suites.load(name, tiny_cache).cases
+            swept = {str(record["settings"][key]) for record in results}
+            assert swept >= {str(case.settings()[key]) for case in whole} - {"1"}
+    assert list(tmp_path.glob("tables/**/*.tex")) and list(tmp_path.glob("figures/**/*.png"))

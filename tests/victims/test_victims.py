@@ -1,0 +1,169 @@
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+import torch
+import torchvision
+
+from attacks.badnets import BadNets
+from bench.cache import Cache
+from bench.running.evidence import evidence_of
+from bench.running.flattening import flatness, separability
+from bench.suites.suite import Trusted
+from bench.victims import Scenario, building, hardware, networks, obtain
+from bench.victims.repair import repair
+from bench.victims.training import as_tensor
+from tests.support import plant, scenario
+
+
+def weights(victim, stage):
+    found = [a.ravel() for name, a in victim.arrays.items() if name.startswith(f"weights.{stage}")]
+    return np.concatenate(found)
+
+
+def test_the_papers_network():
+    model = networks.create("convnet", 43, 32)
+    shapes = [tuple(p.shape[:2]) for name, p in model.named_parameters() if "weight" in name]
+    convolutions = [(32, 3), (32, 32), (64, 32), (64, 64), (128, 64), (128, 128)]
+    assert shapes == [*convolutions, (512, 512), (43, 512)]
+
+
+def test_a_backdoor_takes_and_its_poisons_are_scattered(tmp_path, cache):
+    victim = obtain(scenario(tmp_path, attack="tact"), cache)
+    facts = victim.facts
+    assert facts["valid"] and facts["clean_accuracy"] > 0.93
+    assert facts["attack_success"] > 0.8 and facts["clean_model_success"] < 0.2
+    assert (facts["poisons"], facts["distinct_poisons"], facts["covers"]) == (50, 50, 12)
+    assert set(victim.labels[victim.poisoned]) == {7}
+    assert np.ptp(np.flatnonzero(victim.poisoned)) > 900
+
+
+def test_a_victim_repeats_whatever_came_before_and_however_many_threads(tmp_path, cache):
+    chosen = scenario(tmp_path)
+    first = obtain(chosen, cache).facts["fingerprint"]
+    torch.manual_seed(123)
+    torch.set_num_threads(2)
+    try:
+        assert obtain(chosen, Cache(tmp_path / "other")).facts["fingerprint"] == first
+    finally:
+        torch.set_num_threads(1)
+
+
+@pytest.mark.parametrize("regime", ["scratch", "fine-tune", "head"])
+def test_each_regime_trains_what_it_says(regime, tmp_path, cache):
+    chosen = scenario(tmp_path, regime=regime)
+    victim, clean = obtain(chosen, cache), obtain(chosen.clean, cache)
+    likeness = np.corrcoef(weights(victim, 1), weights(clean, 1))[0, 1]
+    low, high = {"scratch": (-0.3, 0.3), "fine-tune": (0.8, 0.9999), "head": (0.999999, 2)}[regime]
+    assert low < likeness < high
+    assert not np.array_equal(weights(victim, 2), weights(clean, 2))
+
+
+@pytest.mark.parametrize("regime", ["fine-tune", "head"])
+def test_the_evidence_is_the_models_view_of_the_images(regime, tmp_path, cache):
+    evidence = evidence_of(obtain(scenario(tmp_path, regime=regime), cache), Trusted(0.05), cache)
+    with torch.no_grad():
+        for images, features in (
+            (evidence.images, evidence.features),
+            (evidence.trusted_images, evidence.trusted_features),
+        ):
+            seen = evidence.model.features(as_tensor(images)).cpu().numpy()
+            assert np.linalg.norm(seen - features) < 0.02 * np.linalg.norm(features)
+
+
+def test_trusted_draws(tmp_path, cache):
+    victim = obtain(scenario(tmp_path), cache)
+    one, other, least, test = (
+        evidence_of(victim, trusted, cache)
+        for trusted in (Trusted(0.1), Trusted(0.1, 1), Trusted(0.002), Trusted(source="test"))
+    )
+    assert set(np.bincount(one.trusted_labels)) <= {11, 12}  # the target's too
+    assert not np.array_equal(one.trusted_features, other.trusted_features)
+    assert sorted(least.trusted_labels) == list(range(10))
+    assert len(test.trusted_labels) == 359
+
+
+@pytest.mark.parametrize(("network", "width"), [("resnet18", 512), ("alexnet", 4096)])
+def test_a_pretrained_network_keeps_its_stem(network, width, empty_cache, monkeypatch):
+    torch.manual_seed(0)
+    original = torchvision.models.get_model(network).eval()
+    monkeypatch.setattr(networks, "pretrained_weights", lambda name: original.state_dict())
+    images = torch.rand(2, 3, 64, 64)
+    with torch.no_grad():
+        ours = networks.create(network, 3, 64, pretrained=True).eval().features(images)
+        last = original.fc if network == "resnet18" else original.classifier[-1]
+        last.register_forward_pre_hook(lambda _, seen: torch.testing.assert_close(seen[0], ours))
+        original(networks.Standardise(*networks.IMAGENET)(images))
+
+    plant(empty_cache, "pets", 3, 64, sizes=(6, 2, 2))
+    chosen = Scenario("pets", network, BadNets(poisons=4), "fine-tune")
+    victim, clean = obtain(chosen, empty_cache), obtain(chosen.clean, empty_cache)
+    assert victim.features.shape == (22, width) and len(empty_cache.keys("stems")) == 1
+    assert np.array_equal(weights(victim, 0), weights(clean, 0))
+    assert not np.array_equal(weights(victim, 1), weights(clean, 1))
+
+
+@pytest.mark.parametrize(
+    ("accuracy", "success", "expected"),
+    [
+        (0.87, 0.5, "ok"),
+        (0.97, None, "ok"),
+        (0.869, 1.0, "low accuracy"),
+        (0.97, 0.499, "weak backdoor"),
+    ],
+)
+def test_validity(accuracy, success, expected):
+    assert building.status(accuracy, success, reference_accuracy=0.97) == expected
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [("avx2 f16c", False), ("avx512f", False), ("avx512f avx512_bf16", True), ("amx_bf16", True)],
+)
+def test_bfloat16_only_where_the_cpu_has_it(flags, expected, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    monkeypatch.setattr(hardware, "_cpu", lambda field: flags)
+    assert hardware.has_bfloat16() is expected
+
+
+def test_training_in_bfloat16_works_and_is_recorded(tmp_path, empty_cache, monkeypatch):
+    monkeypatch.setattr(hardware, "has_bfloat16", lambda: True)
+    plant(empty_cache, "pets", 3, 8, sizes=(10, 2, 2))
+    victim = obtain(Scenario("pets", "small", BadNets(), "scratch").clean, empty_cache)
+    assert victim.facts["environment"]["precision"] == "bfloat16"
+    assert victim.features.dtype == np.float32 and victim.facts["clean_accuracy"] == 1
+
+
+def test_a_new_setting_with_a_default_keeps_a_victims_id(tmp_path):
+    @dataclass(frozen=True)
+    class Later(BadNets):
+        added: int = 3
+
+    chosen = scenario(tmp_path)
+    later = replace(chosen, attack=Later(**vars(chosen.attack)))
+    assert later.id == chosen.id != replace(later, attack=replace(later.attack, added=4)).id
+
+
+def test_repairs(tmp_path, cache):
+    victim = obtain(scenario(tmp_path), cache)
+    nothing = np.zeros_like(victim.poisoned)
+    for method in ("remove", "relabel"):
+        assert repair(victim, nothing, method, cache)["attack_success"] > 0.8
+        after = repair(victim, victim.poisoned, method, cache)
+        assert after["attack_success"] < 0.2 and after["clean_accuracy"] > 0.93
+    assert after["inferred_source"] == 1 and after["relabelled"] >= 45
+
+
+def test_flatness_is_zero_on_a_line_and_known_on_an_arc():
+    steps = np.linspace(0, 1.8 * np.pi, 200)
+    assert flatness(np.outer(steps, [1, 2, 3])) == pytest.approx(0, abs=1e-9)
+    arcs = np.abs(steps[:, None] - steps)[np.triu_indices(200, 1)]
+    expected = 1 - np.corrcoef(arcs, 2 * np.sin(arcs / 2))[0, 1]
+    circle = np.stack([np.cos(steps), np.sin(steps)], 1)
+    assert flatness(circle) == pytest.approx(expected, abs=1e-3)
+
+
+def test_separability_is_judged_on_held_out_samples():
+    noise, poisoned = np.random.default_rng(0).normal(size=(100, 200)), np.arange(100) % 2 == 0
+    assert separability(noise, poisoned) < 0.65
+    assert separability(noise + 2 * poisoned[:, None], poisoned) == 1
