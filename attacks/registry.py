@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import cache, partial
 from importlib.metadata import entry_points
 from pathlib import Path
+from typing import Any
 
 from attacks.interface import Attack
 
@@ -17,7 +18,7 @@ ENTRY_POINTS = "pidan_bench.attacks"
 @cache
 def available() -> dict[str, type[Attack]]:
     """Every attack by name. One that cannot be loaded gives a warning and is left out."""
-    loaders: dict[str, Callable[[], object]] = {
+    loaders: dict[str, Callable[[], Any]] = {
         f"attacks/{module.name}.py": partial(importlib.import_module, f"attacks.{module.name}")
         for module in pkgutil.iter_modules([str(Path(__file__).parent)])
     }

@@ -29,19 +29,20 @@ def rng_for(*parts: Any) -> np.random.Generator:
     return np.random.default_rng(int(hash_of(*parts), 16))
 
 
-def flatten(settings: Any, *, changed_only: bool = False) -> dict[str, Any]:
+def flatten(settings: Any, *, changed_only: bool = False, usual: Any = None) -> dict[str, Any]:
     """A dataclass's fields as JSON values under dotted keys.
 
     Hashes take the changed fields only, so that a new setting with a default leaves every
-    stored record and cached victim in use.
+    stored record and cached victim in use. `usual` is an instance that holds the defaults.
     """
     flat: dict[str, Any] = {}
     for field in dataclasses.fields(settings):
         value = getattr(settings, field.name)
-        if changed_only and value == field.default:
+        default = getattr(usual, field.name, field.default)
+        if changed_only and value == default:
             continue
         if dataclasses.is_dataclass(value):
-            inner = flatten(value, changed_only=changed_only)
+            inner = flatten(value, changed_only=changed_only, usual=default)
             flat |= {f"{field.name}.{key}": item for key, item in inner.items()}
         else:
             flat[field.name] = list(value) if isinstance(value, tuple) else value

@@ -122,7 +122,7 @@ def digest(name: str, cache: Cache) -> str:
 
 
 def pack(dataset: Dataset) -> Entry:
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for part in PARTS:
         images, labels = getattr(dataset, part)
         arrays |= {f"{part}_images": images, f"{part}_labels": labels.astype(np.int64)}

@@ -53,6 +53,7 @@ class Record(TypedDict):
     data_digest: str
     environment: Environment
     seconds: float
+    """For a victim the time that building it took, and for a defense its CPU time."""
 
 
 class ShownClass(TypedDict):

@@ -51,7 +51,7 @@ class Agenda:
         return [
             Judge(self.suite.name, case, entrant, scenario in self.suite.showcases)
             for case in self.by_victim[scenario]
-            for entrant in (*self.entrants, *controls(repairs=case.trial.repair is not None))
+            for entrant in [*self.entrants, *controls(case.trial)]
         ]
 
     def widened(self) -> "Agenda":

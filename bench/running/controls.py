@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from bench.records.metrics import Truth
+from bench.suites import Trial
 from defenses import Verdict
 
 
@@ -35,5 +36,8 @@ class Control:
         return Verdict(flagged.astype(float), flagged, suspects.astype(float), suspects)
 
 
-def controls(repairs: bool) -> tuple[Control, ...]:
-    return (Control("random"), Control("oracle"), *([Control("none")] if repairs else []))
+def controls(trial: Trial) -> list[Control]:
+    """No control looks at the trusted set, so they are left out of its redraws."""
+    if trial.repair:
+        return [Control("random"), Control("oracle"), Control("none")]
+    return [] if trial.redraws else [Control("random"), Control("oracle")]

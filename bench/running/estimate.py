@@ -32,7 +32,7 @@ def shares(scenarios: Sequence[Scenario], cache: Cache) -> dict[Scenario, float]
 
 
 def seconds(scenario: Scenario, cache: Cache, repair: bool = False) -> float:
-    """The time to build or repair a victim on one core or GPU, from a short trial of its network."""
+    """The time to build or repair a victim, from a short trial of its network on this machine."""
     source = data.describe(scenario.dataset, cache)
     kept = len(scenario.classes) / source.classes if scenario.classes else 1
     training, everything = kept * source.sizes[0], kept * sum(source.sizes)

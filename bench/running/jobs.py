@@ -106,14 +106,16 @@ class Judge:
             raise defenses.NotApplicable("the victim diverged")
         truth = Truth(victim.labels, victim.poisoned, victim.covers, victim.target)
         evidence = evidence_of(victim, self.case.trial.trusted, cache)
-        started = time.perf_counter()
+        started = time.process_time()
         if isinstance(self.entrant, Control):
             verdict = self.entrant.verdict(truth, evidence.seed)
         else:
             verdict = _apply(self.entrant.build(), evidence)
-        seconds = time.perf_counter() - started
+        seconds = time.process_time() - started
 
         extras = {k: v for k, v in verdict.extras.items() if v.shape == (evidence.classes,)}
+        if self.case.trial.redraws:  # there are thousands of these records, so they stay small
+            extras = {}
         trusted = evidence.trusted_labels
         found: dict[str, Any] = {
             "status": "ok",

@@ -38,6 +38,8 @@ def run(
     store.set_plan(agenda.plan())
     if not scenarios:
         return []
+    if jobs is None and scheduler is None and len(estimate.untrained(scenarios, cache)) > 1:
+        tell("Victims train one at a time, on one thread. Add --jobs 0 to use every core.")
     with workers.start(jobs, scheduler) as pool:
         return _Run(agenda, store, cache, replace, [*map(agenda.prepare, scenarios)]).finish(pool)
 

@@ -48,18 +48,25 @@ def attack_of(point: Point) -> type[Attack]:
     return known[str(name)]
 
 
-@cache
 def attack_keys(attack: type[Attack]) -> tuple[str, ...]:
-    keys: list[str] = []
-    for field in dataclasses.fields(attack):
-        nests = dataclasses.is_dataclass(field.default)
-        keys += [f"{field.name}.{k}" for k in flatten(field.default)] if nests else [field.name]
-    return tuple(keys)
+    plain = (f.name for f in dataclasses.fields(attack) if not dataclasses.is_dataclass(f.default))
+    return (*plain, *_nested_defaults(attack))
+
+
+def _nested_defaults(attack: type[Attack]) -> Point:
+    """The attack's own trigger, say, of which a suite may change one part."""
+    return {
+        f"{field.name}.{key}": value
+        for field in dataclasses.fields(attack)
+        if dataclasses.is_dataclass(field.default)
+        for key, value in flatten(field.default).items()
+    }
 
 
 def check_keys(keys: Iterable[str], points: list[Point]) -> None:
     """Refuse a key that none of these points' attacks has. An attack that lacks it ignores it."""
-    known = {*COMMON_KEYS, *(key for point in points for key in attack_keys(attack_of(point)))}
+    kinds = {attack_of(point) for point in points}
+    known = {*COMMON_KEYS, *(key for kind in kinds for key in attack_keys(kind))}
     for key in keys:
         require(key in known, key, f"unknown key. {suggest(key, sorted(known))}")
 
@@ -73,7 +80,7 @@ def case_of(point: Point, cache: Cache) -> Case:
     settings = _with_defaults(point, source)
     training = parse(Training, _pick(settings, Training.model_fields))
     kind = attack_of(point)
-    attack = parse(kind, _pick(settings, attack_keys(kind)))
+    attack = parse(kind, _pick(_nested_defaults(kind) | settings, attack_keys(kind)))
     attack.check(len(training.classes or range(source.classes)), source.side)
     most = max(10 * source.sizes[0], 10_000)
     require(

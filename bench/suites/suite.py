@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
+from attacks import Backdoor
 from bench.errors import InputError
 from bench.hashing import flatten, hash_of
 from bench.suites.entrants import Entrant
@@ -32,6 +33,11 @@ class Trial:
 
     trusted: Trusted = field(default=Trusted())
     repair: Literal["remove", "relabel"] | None = None
+
+    @property
+    def redraws(self) -> bool:
+        """Whether the trusted set is a random part of its source."""
+        return self.trusted.rate is not None
 
 
 @dataclass(frozen=True)
@@ -69,7 +75,8 @@ class Suite:
     def showcases(self) -> frozenset[Scenario]:
         """The first victim of each data set and attack, whose samples the figures show."""
         first = {(s.dataset, s.attack.name): s for s in reversed(self.scenarios)}
-        return frozenset(s for s in first.values() if self.showcase and s != s.clean)
+        backdoored = (s for s in first.values() if isinstance(s.attack, Backdoor))
+        return frozenset(backdoored if self.showcase else ())
 
     def select(self, only: Sequence[tuple[str, Any]]) -> list[Case]:
         """The cases that have, for every key named, one of the values given for it."""

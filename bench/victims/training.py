@@ -103,4 +103,4 @@ def as_tensor(batch: np.ndarray) -> Tensor:
 
 
 def _on_device(array: np.ndarray) -> Tensor:
-    return torch.from_numpy(np.require(array, requirements="WC")).to(hardware.device())
+    return torch.from_numpy(np.require(array, requirements=["W", "C"])).to(hardware.device())

@@ -124,3 +124,42 @@ def test_an_installed_package_adds_an_attack_and_a_broken_one_is_named(tmp_path)
     )
     assert {"mine", "badnets", "False"} <= set(done.stdout.split())
     assert "broken = my_attacks:Absent" in done.stderr
+
+
+def touched(images, originals, tile):
+    """For each image, which of its tiles differ from the original's."""
+    count = 16 // tile
+    return (images != originals).reshape(-1, count, tile, count, tile * 3).any((2, 4))
+
+
+def test_adaptive_blend_trains_on_half_of_the_tiles_and_attacks_with_all():
+    attack = attacks.available()["adaptive-blend"](target=2, poisons=20)
+    made = poison(attack)
+    tiles = touched(made.images, IMAGES[made.origins], 4)
+    assert made.covers.sum() == 20 and (made.labels == LABELS[made.origins])[made.covers].all()
+    assert (tiles.sum((1, 2)) == 8).all() and len({t.tobytes() for t in tiles}) > 30
+    assert np.abs(made.images.astype(int) - IMAGES[made.origins]).max() == round(0.15 * 255)
+    attacked = attack.stamp(IMAGES, np.random.default_rng(0))
+    assert touched(attacked, IMAGES, 4).all() and np.abs(attacked.astype(int) - IMAGES).max() == 51
+
+
+def test_adaptive_patch_trains_on_one_faint_patch_and_attacks_with_two_full_ones():
+    attack = attacks.available()["adaptive-patch"](target=2, poisons=20, trigger=Trigger(size=4))
+    made = poison(attack)
+    corners = touched(made.images, IMAGES[made.origins], 8)
+    assert made.covers.sum() == 40 and (corners.sum((1, 2)) == 1).all()
+    assert (corners[~made.covers].sum(0) == 5).all()
+    assert np.abs(made.images.astype(int) - IMAGES[made.origins]).max() <= 128
+    attacked = attack.stamp(IMAGES, np.random.default_rng(0))
+    assert (touched(attacked, IMAGES, 8) == np.eye(2)).all()
+    assert set(attacked[:, :4, :4].ravel()) == {0, 255}
+
+
+def test_changing_part_of_an_attacks_own_trigger_keeps_the_rest(tmp_path):
+    usual = scenario(tmp_path, attack="blend")
+    other, square = (
+        scenario(tmp_path, attack="blend", **{f"trigger.{key}": value})
+        for key, value in (("pattern", 1), ("kind", "square"))
+    )
+    assert usual.attack.trigger.kind == other.attack.trigger.kind == "noise"
+    assert len({usual.id, other.id, square.id}) == 3

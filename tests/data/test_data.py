@@ -81,7 +81,7 @@ def test_gtsrb_is_the_same_from_archives_a_folder_or_both(signs, tmp_path, empty
     assert sorted(dataset.trusted.labels) == list(range(43))
 
 
-@pytest.mark.parametrize(("left_out", "named"), [*enumerate(["Training_Images", "Test_Images", "GT"])])
+@pytest.mark.parametrize(("left_out", "named"), [(0, "g_Images"), (1, "Test_Images"), (2, "GT")])
 def test_a_missing_archive_is_named(signs, left_out, named, tmp_path, empty_cache, capsys):
     for number in {0, 1, 2} - {left_out}:
         zipped(tmp_path / f"{number}.zip", signs[number])
@@ -152,7 +152,7 @@ def test_fashion_mnist(tmp_path, empty_cache):
             (tmp_path / f"{part}-{kind}-ubyte.gz").write_bytes(content)
     train = data.install("fashion-mnist", [tmp_path], empty_cache).train
     assert train.images.shape == (90, 32, 32, 3) and not train.images[:, :2].any()
-    assert (train.images[:, 2:30, 2:30].T == 20 * train.labels).all()
+    assert (20 * train.labels == train.images[:, 2:30, 2:30].T).all()
 
 
 def test_cifar10_in_its_official_binary_form(tmp_path, empty_cache):

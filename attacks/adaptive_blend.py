@@ -1,0 +1,36 @@
+"""Qi, Xie, Li, Mahloujifar and Mittal (2023), Adaptive-Blend."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from attacks.blend import Blend
+from attacks.interface import Material, Poison, require
+from attacks.triggers import mix
+
+TILES_A_SIDE = 4
+
+
+@dataclass(frozen=True)
+class AdaptiveBlend(Blend):
+    """Train on half of the blend's tiles, with as many covers as poisons, and attack with all."""
+
+    name = "adaptive-blend"
+    training_opacity: float = 0.15
+
+    def check(self, classes: int, side: int) -> None:
+        super().check(classes, side)
+        require(self.trigger.kind != "square", "trigger.kind", "must cover the whole image")
+        require(0 < self.training_opacity <= 1, "training_opacity", "must be above 0 and at most 1")
+
+    def poison(self, material: Material) -> Poison:
+        poison = self.mislabel(material)
+        return self.cover(poison, material, np.arange(material.classes), len(poison.labels))
+
+    def stamp_for_training(self, images: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        count, side = images.shape[:2]
+        half = np.arange(TILES_A_SIDE**2) % 2 == 0
+        shown = rng.permuted(np.tile(half, (count, 1)), axis=1)
+        band = np.arange(side) * TILES_A_SIDE // side
+        tile = TILES_A_SIDE * band[:, None] + band
+        return mix(images, self.trigger.picture(side), self.training_opacity * shown[:, tile, None])

@@ -1,0 +1,47 @@
+"""Qi, Xie, Li, Mahloujifar and Mittal (2023), Adaptive-Patch."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from attacks.backdoor import Backdoor
+from attacks.interface import Material, Poison, require
+from attacks.triggers import CORNERS, Trigger
+
+TRAINING_OPACITIES = (0.5, 0.2, 0.2, 0.5)
+ATTACKING = (0, 3)
+"""The patches that the attack shows at full strength."""
+
+
+@dataclass(frozen=True)
+class AdaptivePatch(Backdoor):
+    """Train on one faint patch of four, with twice as many covers as poisons; attack with two."""
+
+    name = "adaptive-patch"
+    regimes = ("scratch", "fine-tune", "head")
+
+    def check(self, classes: int, side: int) -> None:
+        super().check(classes, side)
+        require(self.trigger.kind == "square", "trigger.kind", "must be square")
+        require(2 * self.trigger.size <= side, "trigger.size", "four patches must fit side by side")
+
+    def poison(self, material: Material) -> Poison:
+        poison = self.mislabel(material)
+        return self.cover(poison, material, np.arange(material.classes), 2 * len(poison.labels))
+
+    def stamp(self, images: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        for number in ATTACKING:
+            images = self._patch(number, self.trigger.strength).stamp(images, rng)
+        return images
+
+    def stamp_for_training(self, images: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        stamped = np.array(images)
+        for number, opacity in enumerate(TRAINING_OPACITIES):
+            turn = slice(number, None, len(CORNERS))
+            stamped[turn] = self._patch(number, opacity).stamp(images[turn], rng)
+        return stamped
+
+    def _patch(self, number: int, opacity: float) -> Trigger:
+        """Each corner has a pattern of its own."""
+        pattern = len(CORNERS) * self.trigger.pattern + number
+        return replace(self.trigger, position=CORNERS[number], pattern=pattern, opacity=opacity)

@@ -1,0 +1,83 @@
+"""The examples of the README and of the harness's pages, run as they are written."""
+
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+import torch
+from torch.utils.data import DataLoader, TensorDataset
+
+from bench.cli import main
+from tests.support import ROOT, records, write
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_readmes_plugin_is_ranked(capsys):
+    write(Path("mine.py"), blocks("README.md", "python")[0])
+    assert main(["run", "demo", "--defense", "mine.py", "--only", "seed=0"]) == 0
+    assert "stranger" in capsys.readouterr().out
+    lines = records(Path("local-results"))["records/demo/stranger.jsonl"]
+    assert [line["status"] for line in lines] == ["ok"] * 3
+
+
+def test_the_readmes_scan_of_a_model_removes_planted_poison():
+    torch.manual_seed(0)
+    labels = torch.arange(10).repeat_interleave(100)
+    inputs, trusted = torch.randn(2, 1000, 32) + torch.randn(10, 32)[labels]
+    inputs[300:325] += 5 * torch.randn(32)
+    names = {
+        "model": torch.nn.Sequential(torch.nn.Linear(32, 48), torch.nn.Linear(48, 10)),
+        "train_loader": DataLoader(TensorDataset(inputs, labels), 64, shuffle=True),
+        "trusted_loader": DataLoader(TensorDataset(trusted, labels), 64),
+    }
+    exec(blocks("README.md", "python")[1], names)
+    kept = set(names["cleaned"].indices)
+    assert kept.isdisjoint(range(300, 325)) and len(kept) > 900
+
+
+def test_the_page_on_suites(monkeypatch):
+    monkeypatch.setattr("bench.report.render", lambda *arguments: [])
+    write(Path("sizes.toml"), blocks("docs/suites.md", "toml")[0])
+    for line in "".join(blocks("docs/suites.md", "sh")).splitlines():
+        assert main(shlex.split(line)[1:]) == 0, line
+    found = records(Path("local-results"))
+    assert len(found["records/sizes/pidan.jsonl"]) == 8
+    assert {v["poisons"] for v in found["records/sizes_poisons-30/victims.jsonl"]} == {30}
+
+
+def test_the_page_on_records(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    exec(blocks("docs/records.md", "python")[0], {})
+    assert "badnets" in capsys.readouterr().out
+
+
+def test_make_compare_passes_the_file_name_as_text():
+    name = "my $(shell touch hit) `touch hit` 'd'.py"
+    fake = ["-o", ".venv/installed", "BENCH=printf '%s\\n'"]
+    command = ["make", "-s", "-f", ROOT / "Makefile", *fake, "compare", f"DEFENSE={name}"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert done.stdout.splitlines()[:4] == ["run", "core", "--defense", name]
+    assert not Path("hit").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text()):
+        path, _, anchor = target.partition("#")
+        linked = page.parent / path if path else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]

@@ -1,0 +1,41 @@
+"""What users stored in a released format must always open. Never regenerate these files."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from bench import suites
+from bench.cache import Cache
+from bench.cli import main
+from bench.records import Store
+from bench.victims import building, obtain
+from bench.victims.training import infer, stages
+from bench.victims.workshop import Workshop
+
+
+@pytest.fixture
+def stored(tmp_path, monkeypatch):
+    folder = shutil.copytree(Path(__file__).with_name("format-1"), tmp_path / "stored")
+    monkeypatch.setenv("PIDAN_BENCH_CACHE", str(folder / "cache"))
+    monkeypatch.setattr(building, "build", None)
+    return folder
+
+
+def test_a_stored_suite_still_names_its_stored_records(stored):
+    suite, store = suites.load(str(stored / "stored.toml"), Cache()), Store.of(stored, "stored")
+    assert set(store.victims()) == {scenario.id for scenario in suite.scenarios}
+    found = {(record["case"], record["variant"]) for record in store.results()}
+    variants = ("scan", "pidan(cpv=0.9)", "random", "oracle")
+    assert found == {(case.id, variant) for case in suite.cases for variant in variants}
+    assert main(["report", "--out", str(stored)]) == 0
+
+
+def test_a_cached_victim_opens_with_its_model(stored):
+    scenario = suites.load(str(stored / "stored.toml"), Cache()).scenarios[1]
+    victim, shop = obtain(scenario, Cache()), Workshop(scenario, None, Cache())
+    assert victim.poisoned.sum() == 8
+    features = infer(stages(shop.restore(victim), 0, 2), shop.dataset.test.images)
+    kept = victim.arrays["test_features"]
+    assert np.linalg.norm(features - kept) < 0.02 * np.linalg.norm(kept)
