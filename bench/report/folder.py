@@ -21,9 +21,8 @@ class Folder:
     """For each generated file: the hash of its content, and of what it was made from."""
 
     def write(self, name: str, content: str | bytes, source: str = "") -> None:
-        data = content.encode() if isinstance(content, str) else content
-        write_changed(self.out / name, data)
-        self.entries[name] = [_digest(data), source]
+        write_changed(self.out / name, content)
+        self.entries[name] = [_digest(_bytes(content)), source]
 
     def holds(self, name: str, source: str) -> bool:
         """Whether the file is still what was made from this source."""
@@ -57,16 +56,16 @@ def opened(out: Path) -> Iterator[Folder]:
                 lines = (
                     f"{json.dumps(k)}: {json.dumps(v)}" for k, v in sorted(folder.entries.items())
                 )
-                write_changed(out / MANIFEST, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+                write_changed(out / MANIFEST, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def write_changed(path: Path, content: bytes) -> None:
+def write_changed(path: Path, content: str | bytes) -> None:
     if differs(path, content):
         write_whole(path, content)
 
 
-def differs(path: Path, content: bytes) -> bool:
-    return not path.is_file() or path.read_bytes() != content
+def differs(path: Path, content: str | bytes) -> bool:
+    return not path.is_file() or path.read_bytes() != _bytes(content)
 
 
 def _entries(path: Path) -> dict[str, list[str]]:
@@ -79,6 +78,10 @@ def _entries(path: Path) -> dict[str, list[str]]:
         }
     except (OSError, ValueError, TypeError, AttributeError):
         return {}
+
+
+def _bytes(content: str | bytes) -> bytes:
+    return content.encode() if isinstance(content, str) else content
 
 
 def _digest(content: bytes) -> str:

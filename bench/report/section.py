@@ -1,9 +1,14 @@
-"""Which tables a suite gets. Its plan decides, so that a user's own suite needs no code."""
+"""Which tables and figures a suite gets. Its plan decides, so a user's own suite needs no code."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from bench.report import charts
+from bench.report.chart import Chart
+from bench.report.citations import cited_by
+from bench.report.figures import comparison, images, lines, samples, scores
+from bench.report.figures.picture import Picture
 from bench.report.results import Results
 from bench.report.sweeping import Sweep
 from bench.report.table import Table
@@ -25,14 +30,39 @@ class Section:
     @cached_property
     def tables(self) -> dict[str, Table]:
         """By name, with the one that sums the suite up first."""
-        results = self.results
+        results, cites = self.results, cited_by(self.results)
+        version = results.version if results.victims else ""
         return {
             table.name: replace(
-                table, suite=results.name, version=results.version, stand_in=results.stand_in
+                table, suite=results.name, version=version, stand_in=results.stand_in, cites=cites
             )
             for table in self._tables()
             if table.rows
         }
+
+    @property
+    def main(self) -> Table:
+        return next(iter(self.tables.values()))
+
+    @property
+    def footer(self) -> str:
+        """What stands under each figure."""
+        return f"{self.results.stand_in} Results version {self.results.version}.".lstrip()
+
+    @cached_property
+    def charts(self) -> list[Chart]:
+        results = self.results
+        found = [charts.of_repair(results), charts.of_raw_scores(results)]
+        if "flattening" in results.plan["analyses"]:
+            found += [charts.of_layers(results), charts.of_separability(results)]
+        if self.sweep:
+            found.append(charts.of_sweep(self.sweep))
+        return [chart for chart in found if any(chart.rows.values())]
+
+    @cached_property
+    def pictures(self) -> list[Picture]:
+        """With the one that sums the suite up first. What has no records is not drawn."""
+        return [*self._pictures()]
 
     def _tables(self) -> Iterator[Table]:
         results, ranked = self.results, self.results.plan["ranked"]
@@ -54,3 +84,18 @@ class Section:
             yield defenses.detection(results)
         yield victims.models(results)
         yield victims.victims(results)
+
+    def _pictures(self) -> Iterator[Picture]:
+        results, tables = self.results, self.tables
+        board = tables.get("leaderboard") or (None if self.charts else tables.get("defenses"))
+        if board and any(case.records for case in results.cases):
+            yield comparison.bars(board)
+            if "by-attack" in tables:
+                yield comparison.heat_map(tables["by-attack"])
+            if boxes := scores.box_plots(results):
+                yield boxes
+        yield from map(lines.of_chart, self.charts)
+        yield from samples.pictures(results)
+        if board or any(key.startswith("trigger.") for key in results.plan["sweep"]):
+            yield from images.triggers(results)
+        yield from images.poisons(results)

@@ -25,8 +25,8 @@ def summary(out: Path, suite: str) -> str:
     if (plan := store.plan()) is None:
         raise InputError(f"{out} has no records of {suite}. Run `pidan-bench run {suite}` first.")
     results = Results.read(store, plan)
-    tables = Section(results).tables
-    main = next(iter(tables.values()))
+    section = Section(results)
+    tables, main = section.tables, section.main
     shown = {"models": replace(tables["models"], version="", stand_in=""), main.name: main}
     blocks = [as_text(_without_constants(table)) for table in shown.values()]
 

@@ -66,10 +66,9 @@ class Sweep:
         return sorted(points, key=lambda p: [*p.settings.values()]) if _numbers(points) else points
 
     @property
-    def positions(self) -> list[float] | None:
-        """Where the points lie on an axis, if they are single numbers."""
-        numeric = len(self.keys) == 1 and _numbers(self.points)
-        return [point.settings[self.keys[0]] for point in self.points] if numeric else None
+    def ordered(self) -> bool:
+        """Whether the points are single numbers, which a line may join."""
+        return len(self.keys) == 1 and _numbers(self.points)
 
     @cached_property
     def lines(self) -> list[Line]:

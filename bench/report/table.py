@@ -52,6 +52,11 @@ class Table:
     def caption(self) -> str:
         return f"{self.suite}: {self.title}" if self.suite else self.title
 
+    @property
+    def heading(self) -> str:
+        """The title, where the suite's name already stands above it."""
+        return self.title[:1].upper() + self.title[1:]
+
     @cached_property
     def counts(self) -> list[int | None]:
         """The usual number of victims in each column, which its heading states."""

@@ -8,7 +8,7 @@ from rich.cells import cell_len
 from bench.report.table import Table
 from bench.text import printable
 
-WIDTH = 100
+WIDTH, _WIDEST_TABLE = 100, 108
 _GAP, _WIDEST_TEXT = 2, 44
 _Block = list[list[str]]
 """One column: the lines of its heading, and then those of each cell."""
@@ -47,7 +47,7 @@ def _parts(table: Table, blocks: list[_Block]) -> list[list[int]]:
     parts = [labels]
     for i in (i for i in range(len(blocks)) if i not in labels):
         width = sum(_width(blocks[j]) + _GAP for j in (*parts[-1], i)) - _GAP
-        if width > WIDTH and parts[-1] != labels:
+        if width > _WIDEST_TABLE and parts[-1] != labels:
             parts.append(labels)
         parts[-1] = sorted([*parts[-1], i])
     return parts

@@ -98,4 +98,5 @@ def stamped(table: Table, suites: Sequence[Results]) -> Table:
     """With the version of all these suites together."""
     run = [results for results in suites if results.victims]
     stand_in = " ".join(dict.fromkeys(results.stand_in for results in run if results.stand_in))
-    return replace(table, version=version_of(r.version for r in run), stand_in=stand_in)
+    version = version_of(results.version for results in run) if run else ""
+    return replace(table, version=version, stand_in=stand_in)

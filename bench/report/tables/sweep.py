@@ -36,7 +36,7 @@ def tables(sweep: Sweep) -> list[Table]:
     ]
 
 
-def along(measure: m.Measure, line: Line, points: list[list[Case]]) -> list[Figure]:
+def _along(measure: m.Measure, line: Line, points: list[list[Case]]) -> list[Figure]:
     return [
         measure.of(entrant, cases) if entrant else NA
         for entrant, cases in zip(line.entrants, points, strict=True)
@@ -58,7 +58,7 @@ def _rows(sweep: Sweep, measure: m.Measure) -> Iterator[list[Cell]]:
         if group[1] != "clean" or measure.key == "clean_flagged":
             for line in sweep.lines:
                 if not (line.first.control and measure.class_level):
-                    yield [*group, line.label, *along(measure, line, points)]
+                    yield [*group, line.label, *_along(measure, line, points)]
 
 
 def _valid(cases: list[Case]) -> str | Missing:

@@ -1,0 +1,124 @@
+"""Means with intervals along an axis, described once and drawn both for print and for the page."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from bench.report.cells import Estimate, Figure
+from bench.report.palette import Style
+
+_DODGE = 0.5
+
+
+@dataclass(frozen=True)
+class Series:
+    label: str
+    style: Style
+    figures: Sequence[Figure]
+    """One for each tick."""
+
+
+@dataclass(frozen=True)
+class Mark:
+    """An estimate, placed in a panel whose ticks are at x = 0, 1, … and whose height is 1."""
+
+    tick: int
+    x: float
+    y: float
+    low: float
+    high: float
+    estimate: Estimate
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    series: Sequence[Series]
+    scale: Literal["percent", "unit", "wide"]
+    """`wide` is linear near zero and logarithmic beyond."""
+    threshold: float | None = None
+
+    @cached_property
+    def drawn(self) -> list[Series]:
+        return [s for s in self.series if any(isinstance(f, Estimate) for f in s.figures)]
+
+    @cached_property
+    def levels(self) -> dict[float, str]:
+        """The values that the vertical axis names, from its bottom to its top."""
+        if self.scale != "wide":
+            percent = self.scale == "percent"
+            return {v: f"{v:.0%}" if percent else f"{v:g}" for v in (0, 0.25, 0.5, 0.75, 1)}
+        estimates = [f for s in self.series for f in s.figures if isinstance(f, Estimate)]
+        values = [0, *(v for e in estimates for v in (e.value, *(e.interval or ())))]
+        below = [-step for step in reversed(_decades(-min(values)))]
+        return {v: f"{v:g}" for v in (*below, 0, *_decades(max(*values, self.threshold or 1)))}
+
+    def height(self, value: float) -> float:
+        bend = (lambda v: math.asinh(2 * v)) if self.scale == "wide" else float
+        bottom, top = bend(min(self.levels)), bend(max(self.levels))
+        return (bend(value) - bottom) / (top - bottom)
+
+    def marks(self) -> Iterator[tuple[Series, list[Mark]]]:
+        """The series are set side by side at each tick, so that none hides another."""
+        for place, series in enumerate(self.drawn):
+            shift = _DODGE * ((place + 0.5) / len(self.drawn) - 0.5)
+            yield (
+                series,
+                [
+                    Mark(i, i + shift, *self._heights(figure), figure)
+                    for i, figure in enumerate(series.figures)
+                    if isinstance(figure, Estimate)
+                ],
+            )
+
+    @property
+    def blank(self) -> str:
+        """What it says when it has nothing to draw."""
+        words = [str(figure) for series in self.series for figure in series.figures]
+        return "" if self.drawn else "not run" if "not run" in words else "n/a"
+
+    def _heights(self, estimate: Estimate) -> tuple[float, float, float]:
+        low, high = estimate.interval or (estimate.value, estimate.value)
+        return self.height(estimate.value), self.height(low), self.height(high)
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    title: str
+    axis: str
+    ticks: Sequence[str]
+    rows: dict[str, list[Panel]]
+    joined: bool = False
+    """Whether the ticks are in order, so that lines may join them."""
+
+    @property
+    def legend(self) -> dict[str, Style]:
+        return {s.label: s.style for row in self.rows.values() for p in row for s in p.drawn}
+
+    @property
+    def note(self) -> str:
+        series = (s for row in self.rows.values() for panel in row for s in panel.series)
+        invalid = any(isinstance(f, Estimate) and f.invalid for s in series for f in s.figures)
+        return "Bars are 95% intervals." + " Hollow marks include invalid victims." * invalid
+
+
+def runs(marks: list[Mark]) -> list[list[Mark]]:
+    """The stretches that a line may join. It never bridges a point that has no figure."""
+    found: list[list[Mark]] = []
+    for mark in marks:
+        if found and found[-1][-1].tick == mark.tick - 1:
+            found[-1].append(mark)
+        else:
+            found.append([mark])
+    return [run for run in found if len(run) > 1]
+
+
+def _decades(reach: float) -> list[float]:
+    """1, 10, 100 and so on until `reach` is covered, with at most five of them."""
+    if reach <= 0:
+        return []
+    last = max(math.ceil(math.log10(reach)), 0)
+    return [10.0**power for power in range(last, -1, -(last // 5 + 1))][::-1]

@@ -1,0 +1,1 @@
+"""The figures for print. Only drawing one loads matplotlib."""

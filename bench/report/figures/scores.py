@@ -1,0 +1,74 @@
+"""Box plots of the class scores: the anomaly index, or whatever a defense has in its place."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import TYPE_CHECKING
+
+from bench.report.figures.picture import Picture, draw_threshold, folded, grid, rows_for
+from bench.report.palette import GREY, style_of
+from bench.report.results import Case, Entrant, Results, grouped
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_COLUMNS, _CLEAN = 3, "clean classes"
+
+
+def box_plots(results: Results) -> Picture | None:
+    datasets = grouped((case for case in results.cases if not case.invalid), "dataset")
+    panels = [
+        (entrant, entrant.variant + f" on {dataset}" * (len(datasets) > 1), scores)
+        for (dataset,), cases in datasets.items()
+        for entrant in results.defenses
+        if entrant.tests_classes and (scores := _scores(entrant, cases))
+    ]
+
+    def draw(figure: Figure) -> None:
+        for axes, panel in zip(grid(figure, len(panels), _COLUMNS), panels, strict=True):
+            _boxes(axes, *panel)
+
+    note = (
+        "Each attack's box holds the infected class of its valid victims. Boxes span the "
+        "quartiles, and whiskers the whole range."
+    )
+    inches = (max(3 * min(len(panels), _COLUMNS), 5), 2.3 * rows_for(len(panels), _COLUMNS) + 0.4)
+    title = "anomaly index, or other class score"
+    return Picture("anomaly-index", title, inches, draw, note) if panels else None
+
+
+def _scores(entrant: Entrant, cases: list[Case]) -> dict[str, list[float]]:
+    scores = defaultdict(list)
+    for case in cases:
+        record = case.records.get(entrant.variant)
+        for label, score in enumerate(record.get("class_scores", []) if record else []):
+            infected = label == case.settings.get("target")
+            scores[case.settings["attack"] if infected else _CLEAN].append(score)
+    return dict(sorted(scores.items(), key=lambda item: item[0] != _CLEAN))
+
+
+def _boxes(axes: Axes, entrant: Entrant, title: str, scores: dict[str, list[float]]) -> None:
+    colour = style_of(entrant.defense).colour
+    for place, (name, values) in enumerate(scores.items()):
+        axes.boxplot(
+            values,
+            positions=[place],
+            widths=0.55,
+            whis=(0, 100),
+            patch_artist=True,
+            boxprops={"facecolor": GREY if name == _CLEAN else colour, "alpha": 0.75},
+            medianprops={"color": "black"},
+            manage_ticks=False,
+        )
+    if max(abs(value) for values in scores.values() for value in values) > 20:
+        axes.set_yscale("symlog", linthresh=1, linscale=0.5)
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.minorticks_off()
+    if entrant.threshold is not None:
+        draw_threshold(axes, entrant.threshold, f"threshold {entrant.threshold:.3g}")
+    labels = [folded(name, 9) for name in scores]
+    axes.set_xticks(range(len(scores)), labels, rotation=90 * (len(scores) > 5))
+    axes.set(xlim=(-0.5, len(scores) - 0.5), ylabel="Class score")
+    axes.set_title(folded(title, 40), y=1)
+    axes.grid(axis="y")

@@ -1,0 +1,47 @@
+"""One colour and one marker a defense, wherever it is drawn.
+
+The colours are from Paul Tol's schemes for colour-blind readers, and the markers repeat what
+they say.
+"""
+
+import zlib
+from dataclasses import dataclass
+
+GREY, DARK, POISON = "#BBBBBB", "#333333", "#CC3311"
+_KNOWN = {
+    "pidan": ("#332288", "o"),
+    "pidan-printed": ("#88CCEE", "v"),
+    "pidan-trusted": ("#44AA99", "^"),
+    "activation-clustering": ("#DDCC77", "s"),
+    "spectral-signatures": ("#999933", "D"),
+    "scan": ("#CC6677", "P"),
+    "spectre": ("#AA4499", "X"),
+    "strip": ("#882255", "<"),
+    "neural-cleanse": ("#0077BB", ">"),
+    "sieve": ("#117733", "*"),
+    "oracle": ("#555555", "s"),
+    "random": (GREY, "o"),
+    "none": ("#888888", "D"),
+}
+_SPARE_COLOURS = ("#EE7733", "#EE3377", "#CCAA00", "#33BBEE", "#663333", "#225555")
+_SPARE_MARKERS = ("p", "h", "d", "8", "H")
+
+
+@dataclass(frozen=True)
+class Style:
+    colour: str
+    marker: str = "o"
+
+
+def style_of(defense: str, variant: int = 0) -> Style:
+    """A plug-in's style follows from its name alone. Further variants change only the marker."""
+    number = zlib.crc32(defense.encode())
+    spare_marker = _SPARE_MARKERS[(number + variant) % len(_SPARE_MARKERS)]
+    colour, marker = _KNOWN.get(defense, (_SPARE_COLOURS[number % len(_SPARE_COLOURS)], None))
+    return Style(colour, marker if marker and not variant else spare_marker)
+
+
+def heat(share: float) -> tuple[str, str]:
+    """The background for a value from 0 to 1, from white to blue, and the ink that reads on it."""
+    channels = (round(255 + (end - 255) * share) for end in (0x00, 0x44, 0x88))
+    return "#" + "".join(f"{c:02X}" for c in channels), "#FFFFFF" if share > 0.65 else "#000000"

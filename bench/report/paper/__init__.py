@@ -1,0 +1,1 @@
+"""The PiDAn paper's figures beside ours."""

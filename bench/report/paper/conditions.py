@@ -1,0 +1,102 @@
+"""What `paper-conditions` shows: how far each of the authors' conditions moves PiDAn."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from bench.report import measures as m
+from bench.report.cells import NOT_RUN, Cell, Estimate, Figure, mean
+from bench.report.results import Case, Entrant, Results, worded
+from bench.report.sweeping import Sweep
+from bench.report.table import Column, Table
+from bench.report.tables.defenses import DEFENSE, INTERVALS
+
+_SHOWN = (m.FOUND, m.WRONGED, m.infected_flagged(), m.clean_flagged(), m.F1)
+_Run = tuple[dict[str, Any], Case, Entrant]
+
+
+@dataclass(frozen=True)
+class Effect:
+    """The change in a measure when one setting changes and all else stays."""
+
+    key: str
+    before: str
+    after: str
+    found: Figure
+    f1: Figure
+
+    def __str__(self) -> str:
+        change = f"Changing {self.key} from {self.before} to {self.after}"
+        if not isinstance(found := self.found, Estimate):
+            return f"{change} has not run on both sides."
+        size = f"{100 * abs(found.value):.1f} points"
+        moves = f"{'raises' if found.value > 0 else 'lowers'} the share of poisons suspected by"
+        if found.value == 0:
+            return f"{change} leaves the mean share of poisons suspected as it is."
+        if found.interval is None:
+            return f"{change} {moves} {size}, on one pair only, which may be chance."
+        if found.interval[0] <= 0 <= found.interval[1]:
+            return f"{change} {moves} {size} on average, but the interval includes zero."
+        return f"{change} {moves} {size}, and the interval excludes zero."
+
+
+def conditions(results: Results) -> Table:
+    sweep = Sweep(results, results.plan["sweep"])
+    rows: list[list[Cell]] = [
+        [point.label, entrant.variant, *(measure.of(entrant, cases) for measure in _SHOWN)]
+        for points in sweep.groups.values()
+        for point, cases in zip(sweep.points, points, strict=True)
+        for entrant in _variants(results)
+    ]
+    columns = [Column("victims", "Victims"), DEFENSE, *(measure.column for measure in _SHOWN)]
+    title = "PiDAn under each condition"
+    return Table("conditions", title, columns, rows, [INTERVALS], version=results.version)
+
+
+def effects(results: Results) -> list[Effect]:
+    """Of each swept setting, from its first value to each other one."""
+    runs = [
+        (case.settings | {f"defense.{k}": v for k, v in entrant.settings.items()}, case, entrant)
+        for case in results.cases
+        for entrant in _variants(results)
+    ]
+    swept, found = results.plan["sweep"], []
+    for key in swept:
+        values = list(dict.fromkeys(worded(key, settings.get(key)) for settings, _, _ in runs))
+        for value in values[1:]:
+            changes = [[*_changes(runs, swept, key, values[0], value, s)] for s in (m.FOUND, m.F1)]
+            figures = (mean(changes[0], "rate"), mean(changes[1], "score"))
+            found.append(Effect(key, values[0], value, *(figures if changes[0] else [NOT_RUN] * 2)))
+    return found
+
+
+def effects_table(results: Results) -> Table:
+    rows: list[list[Cell]] = [[e.key, e.before, e.after, e.found, e.f1] for e in effects(results)]
+    columns = [Column("setting", "Setting"), Column("from", "From"), Column("to", "To")]
+    columns += [Column("found", "Change in poisons suspected", "mean")]
+    columns += [Column("f1", "Change in F1", "mean")]
+    note = (
+        "Each change is paired, with the other settings held fixed and then averaged. Here n "
+        "counts pairs of source and target, and brackets hold 95% intervals over them."
+    )
+    return Table("effects", "What each one changes", columns, rows, [note], version=results.version)
+
+
+def _variants(results: Results) -> list[Entrant]:
+    return [entrant for entrant in results.entrants if entrant.defense == "pidan"]
+
+
+def _changes(
+    runs: list[_Run], swept: list[str], key: str, before: str, after: str, measure: m.Measure
+) -> Iterator[tuple[str, float]]:
+    """Each paired difference, under the name of the settings that are not swept."""
+    sides: dict[str, dict[tuple[str, str], float]] = {before: {}, after: {}}
+    for settings, case, entrant in runs:
+        unit = repr(sorted((k, v) for k, v in settings.items() if k not in swept))
+        held = repr([settings.get(other) for other in swept if other != key])
+        for _, value in measure.values(entrant, [case]):
+            if value is not None:
+                sides.get(worded(key, settings.get(key)), {})[unit, held] = value
+    for place, value in sides[after].items():
+        if place in sides[before]:
+            yield place[0], value - sides[before][place]

@@ -1,0 +1,107 @@
+"""The tables of the reproduction report."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from statistics import fmean
+from typing import Any
+
+from bench.report import measures as m
+from bench.report.cells import NOT_RUN, Cell, Estimate
+from bench.report.paper import conditions, reported, verdicts
+from bench.report.paper.claims import READINGS, Ours, Topic, largest, topics
+from bench.report.results import Results, worded
+from bench.report.table import Column, Table
+from bench.report.tables.defenses import INTERVALS
+from bench.report.tables.overview import stamped
+
+_VERDICTS = (verdicts.REPRODUCED, verdicts.NOT_REPRODUCED, verdicts.NOT_COMPARABLE, NOT_RUN.word)
+
+
+def contents(suites: Mapping[str, Results]) -> dict[str, Any] | None:
+    """What the report's template needs, or None if none of the paper's experiments has run."""
+    found, study = topics(suites), Ours.of(suites.get("paper-conditions"))
+    used = {
+        o.results.name: o.results
+        for o in (*(t.ours for t in found), study)
+        if o.results and o.cases
+    }
+    if not used:
+        return None
+    studied = study.results if any(case.records for case in study.cases) else None
+    return {
+        "rule": verdicts.RULE,
+        "tally": stamped(_tally(found), [*used.values()]),
+        "readings": _readings(largest(suites)),
+        "embeddings": _embeddings(Ours.of(suites.get("adaptive"))),
+        "conditions": studied and conditions.conditions(studied),
+        "effects": studied and conditions.effects_table(studied),
+        "findings": [*map(str, conditions.effects(studied))] if studied else [],
+        "topics": [*map(_claims, found)],
+    }
+
+
+def _tally(found: list[Topic]) -> Table:
+    rows: list[list[Cell]] = []
+    for topic in found:
+        counts = Counter(claim.verdict[0] for claim in topic.claims)
+        rows.append([topic.title, *(counts[verdict] for verdict in _VERDICTS)])
+    columns = [Column("topic", "In the paper")]
+    columns += [Column(verdict, verdict.capitalize(), "number") for verdict in _VERDICTS]
+    return Table("tally", "Verdicts", columns, rows)
+
+
+def _claims(topic: Topic) -> Table:
+    rows: list[list[Cell]] = [
+        [c.quantity, str(c.reported), c.ours, ": ".join(filter(None, c.verdict))]
+        for c in topic.claims
+    ]
+    columns = [
+        Column("quantity", "Quantity"),
+        Column("reported", "Reported in the paper", "number"),
+        Column("ours", "Measured here", "mean"),
+        Column("verdict", "Verdict", "text"),
+    ]
+    return _from(topic.ours, Table("claims", topic.title, columns, rows, [topic.note]))
+
+
+def _readings(ours: Ours) -> Table:
+    shown = (m.infected_flagged(), m.clean_flagged(), m.FOUND, m.WRONGED)
+    tables = reported.DETECTION["gtsrb"]["pidan", 3.0], reported.IDENTIFICATION["gtsrb"]["pidan"]
+    stated = [Estimate(fmean(r) / 100, "rate") for t in tables for r in zip(*t, strict=True)]
+    backdoored = replace(ours, cases=[case for case in ours.cases if not case.clean]).valid()
+    rows: list[list[Cell]] = [["reported in the paper", *stated]]
+    rows += [[name, *(backdoored.figure(measure, name) for measure in shown)] for name in READINGS]
+    columns = [Column("reading", "Reading"), *(measure.column for measure in shown)]
+    notes = ["On GTSRB, over all three attacks.", INTERVALS]
+    return _from(ours, Table("readings", "The three readings", columns, rows, notes))
+
+
+def _embeddings(ours: Ours) -> Table | None:
+    rows: list[list[Cell]] = []
+    for attack, weight in dict.fromkeys(
+        (c.settings["attack"], c.settings.get("weight")) for c in ours.cases
+    ):
+        point = ours.attack(attack).where("weight", weight)
+        victim = (point.figure(measure) for measure in (m.ACCURACY, m.SUCCESS))
+        pidan = (point.figure(measure, "pidan") for measure in (m.SCORE, m.F1))
+        rows.append([attack, worded("weight", weight), *victim, *pidan])
+    columns = [
+        Column("attack", "Attack"),
+        Column("weight", "λ"),
+        m.ACCURACY.column,
+        m.SUCCESS.column,
+    ]
+    columns += [Column("index", "PiDAn's index", "mean"), Column("f1", "PiDAn's F1", "mean")]
+    return (
+        _from(ours, Table("embeddings", "The embedding attacks", columns, rows)) if rows else None
+    )
+
+
+def _from(ours: Ours, table: Table) -> Table:
+    """Name the suite behind a table, and its version."""
+    if not (ours.results and any(case.victim for case in ours.cases)):
+        return table
+    notes = [*table.notes, f"Measured on the suite {ours.results.name}."]
+    stand_in = ours.results.stand_in if ours.dataset == "imagenet20" else ""
+    return replace(table, notes=notes, version=ours.results.version, stand_in=stand_in)

@@ -1,0 +1,62 @@
+"""The rule that says whether one of the paper's figures is reproduced."""
+
+from dataclasses import dataclass
+
+from bench.report.cells import Estimate, Figure
+from bench.report.paper.reported import THRESHOLD
+
+POINTS, FACTOR, FEWEST_VICTIMS = 5, 2, 3
+REPRODUCED, NOT_REPRODUCED, NOT_COMPARABLE = "reproduced", "not reproduced", "not comparable"
+RULE = (
+    "Not run: we have no records for it.",
+    "Not comparable: our data or hardware stand in for the paper's, or the defense gave no figure.",
+    f"Reproduced: our mean is within {POINTS} percentage points of a reported rate, or within a "
+    f"factor of {FACTOR} of another reported number. Where the paper says only on which side of "
+    f"{THRESHOLD:g} an index lies, our mean is on that side.",
+    f"Not comparable: it is further off, but rests on fewer than {FEWEST_VICTIMS} victims, or our "
+    "95% interval holds the reported figure. That is too few victims to tell.",
+    "Not reproduced: anything else, whether ours is better or worse.",
+)
+
+
+@dataclass(frozen=True)
+class Side:
+    """The paper says only that an index is above or below its threshold."""
+
+    above: bool
+
+    def __str__(self) -> str:
+        return f"{'above' if self.above else 'below'} {THRESHOLD:g}"
+
+
+@dataclass(frozen=True)
+class Claim:
+    quantity: str
+    reported: Estimate | Side
+    ours: Figure
+    obstacle: str = ""
+    """Why the two cannot be compared, whatever they are."""
+
+    @property
+    def verdict(self) -> tuple[str, str]:
+        """The verdict, and its reason where it needs one."""
+        ours, reported = self.ours, self.reported
+        if not isinstance(ours, Estimate):
+            return (ours.word, "") if ours.word == "not run" else (NOT_COMPARABLE, ours.word)
+        if self.obstacle:
+            return NOT_COMPARABLE, self.obstacle
+        if _agree(ours.value, reported):
+            return REPRODUCED, ""
+        mark = THRESHOLD if isinstance(reported, Side) else reported.value
+        low, high = ours.interval or (ours.value, ours.value)
+        if (ours.count or 0) < FEWEST_VICTIMS or low <= mark <= high:
+            return NOT_COMPARABLE, "too few victims"
+        return NOT_REPRODUCED, f"ours is {'higher' if ours.value > mark else 'lower'}"
+
+
+def _agree(ours: float, reported: Estimate | Side) -> bool:
+    if isinstance(reported, Side):
+        return (ours > THRESHOLD) == reported.above
+    if reported.unit == "rate":
+        return round(100 * abs(ours - reported.value), 6) <= POINTS
+    return reported.value / FACTOR <= ours <= reported.value * FACTOR

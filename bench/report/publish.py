@@ -1,0 +1,105 @@
+"""Carry the results of a checkout into its README, its docs and `scan`'s alarm counts.
+
+Run it as `python -m bench.report.publish`, after `pidan-bench report`.
+"""
+
+import json
+import re
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from bench.errors import InputError
+from bench.report.folder import differs, write_changed
+from bench.report.formats import as_markdown
+from bench.report.results import Case, Results, load
+from bench.report.section import Section
+from bench.report.tables import overview
+from bench.report.tables.speed import stored_speed
+
+ROOT = Path(__file__).parents[2]
+_REGION = re.compile(
+    r"(<!-- generated: (\S+) -->)((?:(?!<!-- generated: ).)*?)(<!-- /generated -->|$|(?=<!-- gen))",
+    re.DOTALL,
+)
+
+
+def publish(root: Path = ROOT) -> list[Path]:
+    """Bring the checkout up to date, and return the files that changed."""
+    changes = outdated(root)
+    for path, text in changes.items():
+        write_changed(path, text)
+    return [*changes]
+
+
+def outdated(root: Path = ROOT) -> dict[Path, str]:
+    """What each file that is out of date should hold."""
+    if not (root / "pyproject.toml").is_file():
+        raise InputError(f"{root} is not a checkout of pidan-bench, so it has no docs to fill.")
+    suites = load(root / "results")
+    texts = regions(root, suites)
+    documents = [*root.glob("README.md"), *sorted(root.glob("docs/*.md"))]
+    wanted = {path: _filled(path, texts) for path in documents}
+    wanted[root / "bench/scan/alarms.json"] = json.dumps(alarms(suites), indent=1) + "\n"
+    return {path: text for path, text in wanted.items() if differs(path, text)}
+
+
+def regions(root: Path, suites: Sequence[Results]) -> dict[str, str]:
+    core = next((Section(results) for results in suites if results.name == "core"), None)
+    built_in = {path.stem for path in root.glob("bench/suites/*.toml")} - {"demo"}
+    tables = {
+        "headline": core and core.main,
+        "speed": stored_speed(root / "results"),
+        "victims": overview.all_models(suites),
+        "coverage": overview.coverage(suites, built_in),
+    }
+    return {name: as_markdown(t) if t and t.rows else "Not run.\n" for name, t in tables.items()}
+
+
+def alarms(suites: Sequence[Results]) -> dict[str, list[dict[str, str | int]]]:
+    """How often each defense, with its defaults, raised an alarm on clean models."""
+    raised: dict[str, dict[str, dict[str, bool]]] = defaultdict(lambda: defaultdict(dict))
+    for case in (c for s in suites if s.plan["ranked"] for c in s.cases if _counts(c)):
+        for variant, record in case.records.items():
+            alarm = record["metrics"]["alarm"] if "metrics" in record else None
+            if variant == record["defense"] and not record["control"] and alarm is not None:
+                raised[variant][case.settings["dataset"]].setdefault(case.victim_id, alarm)
+    return {
+        defense: [
+            {"dataset": dataset, "alarms": sum(models.values()), "models": len(models)}
+            for dataset, models in sorted(datasets.items())
+        ]
+        for defense, datasets in sorted(raised.items())
+    }
+
+
+def _counts(case: Case) -> bool:
+    whole_pool = case.settings["trusted.rate"] is None and case.settings["trusted.source"] == "pool"
+    return case.clean and whole_pool and not case.invalid
+
+
+def _filled(path: Path, texts: dict[str, str]) -> str:
+    def fill(match: re.Match[str]) -> str:
+        opening, name, _, closing = match.groups()
+        if name not in texts:
+            raise InputError(f"{path} has no known region in {opening}. Use {', '.join(texts)}.")
+        if not closing:
+            raise InputError(f"{path} has {opening} without <!-- /generated --> after it.")
+        return f"{opening}\n\n{texts[name]}\n{closing}"
+
+    return _REGION.sub(fill, path.read_bytes().decode())
+
+
+def main() -> None:
+    try:
+        changed = publish()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    names = ", ".join(str(path.relative_to(ROOT)) for path in changed)
+    print(f"Updated {names}." if changed else "The README and the docs are up to date.")
+
+
+if __name__ == "__main__":
+    main()
