@@ -9,7 +9,7 @@ from typing import Literal
 from bench.report.cells import Estimate, Figure
 from bench.report.palette import Style
 
-_DODGE = 0.5
+_DODGE = 0.6
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class Mark:
 class Panel:
     title: str
     series: Sequence[Series]
-    scale: Literal["percent", "unit", "wide"]
-    """`wide` is linear near zero and logarithmic beyond."""
+    scale: Literal["percent", "unit", "free"]
+    """`free` follows the values: it is linear up to about 1, and logarithmic beyond."""
     threshold: float | None = None
 
     @cached_property
@@ -47,16 +47,19 @@ class Panel:
     @cached_property
     def levels(self) -> dict[float, str]:
         """The values that the vertical axis names, from its bottom to its top."""
-        if self.scale != "wide":
+        if self.scale != "free":
             percent = self.scale == "percent"
             return {v: f"{v:.0%}" if percent else f"{v:g}" for v in (0, 0.25, 0.5, 0.75, 1)}
         estimates = [f for s in self.series for f in s.figures if isinstance(f, Estimate)]
         values = [0, *(v for e in estimates for v in (e.value, *(e.interval or ())))]
+        if self.threshold is None and min(values) >= 0 and max(values) <= 1:
+            top = next(top for top in (0.1, 0.2, 0.4, 1) if max(values) <= top)
+            return {top * i / 4: f"{top * i / 4:g}" for i in range(5)}
         below = [-step for step in reversed(_decades(-min(values)))]
         return {v: f"{v:g}" for v in (*below, 0, *_decades(max(*values, self.threshold or 1)))}
 
     def height(self, value: float) -> float:
-        bend = (lambda v: math.asinh(2 * v)) if self.scale == "wide" else float
+        bend = (lambda v: math.asinh(2 * v)) if max(map(abs, self.levels)) > 1 else float
         bottom, top = bend(min(self.levels)), bend(max(self.levels))
         return (bend(value) - bottom) / (top - bottom)
 
@@ -96,7 +99,9 @@ class Chart:
 
     @property
     def legend(self) -> dict[str, Style]:
-        return {s.label: s.style for row in self.rows.values() for p in row for s in p.drawn}
+        """The last panel of a row has the most series, so it sets their order."""
+        panels = [panel for row in self.rows.values() for panel in (*row[:1], *row[::-1])]
+        return {series.label: series.style for panel in panels for series in panel.drawn}
 
     @property
     def note(self) -> str:

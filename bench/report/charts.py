@@ -44,7 +44,7 @@ def of_sweep(sweep: Sweep) -> Chart:
                 Panel("Victims", victims, "percent"),
                 Panel(flagged.title, series(points, flagged.of, False), "percent"),
                 Panel(
-                    "Infected class's score / threshold", series(points, _margin, False), "wide", 1
+                    "Infected class's score / threshold", series(points, _margin, False), "free", 1
                 ),
                 Panel("End-to-end F1", series(points, m.F1.of, True), "unit"),
             ]
@@ -88,7 +88,7 @@ def of_layers(results: Results) -> Chart:
             )
         ]
         if series:
-            rows[dataset] = [Panel("Flattening metric (0 is flat)", series, "unit")]
+            rows[dataset] = [Panel("Flattening metric (0 is flat)", series, "free")]
     return Chart("layers", "flattening by layer", "layer", flattening.LAYERS, rows, joined=True)
 
 
@@ -104,7 +104,7 @@ def of_separability(results: Results) -> Chart:
     svm = (flattening.SVM_TWO, _THIRD), (flattening.SVM_ALL, Style(DARK, "^"))
     rows = {
         dataset: [
-            Panel("Flattening metric (0 is flat)", series(cases, *flat), "unit"),
+            Panel("Flattening metric (0 is flat)", series(cases, *flat), "free"),
             Panel("Accuracy of the SVM", series(cases, *svm), "percent"),
         ]
         for (dataset,), cases in grouped(backdoored, "dataset").items()
@@ -128,7 +128,7 @@ def of_raw_scores(results: Results) -> Chart:
             Series(measure.title.lower(), style, [measure.of(entrant, p[side]) for p in points])
             for measure, style, side in drawn
         ]
-        return Panel(entrant.variant, series, "wide")
+        return Panel(entrant.variant, series, "free")
 
     rows = {
         _title(group[:2]): [panel(group[:2], e) for e in results.defenses if e.tests_classes]

@@ -25,6 +25,7 @@ _KNOWN = {
 }
 _SPARE_COLOURS = ("#EE7733", "#EE3377", "#CCAA00", "#33BBEE", "#663333", "#225555")
 _SPARE_MARKERS = ("p", "h", "d", "8", "H")
+_VARIANT_MARKERS = ("s", "^", "X", "D", "v", "*", "P", "o")
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,10 @@ class Style:
 def style_of(defense: str, variant: int = 0) -> Style:
     """A plug-in's style follows from its name alone. Further variants change only the marker."""
     number = zlib.crc32(defense.encode())
-    spare_marker = _SPARE_MARKERS[(number + variant) % len(_SPARE_MARKERS)]
-    colour, marker = _KNOWN.get(defense, (_SPARE_COLOURS[number % len(_SPARE_COLOURS)], None))
-    return Style(colour, marker if marker and not variant else spare_marker)
+    spare = (choices[number % len(choices)] for choices in (_SPARE_COLOURS, _SPARE_MARKERS))
+    colour, marker = _KNOWN.get(defense, spare)
+    markers = [marker, *(other for other in _VARIANT_MARKERS if other != marker)]
+    return Style(colour, markers[variant % len(markers)])
 
 
 def heat(share: float) -> tuple[str, str]:

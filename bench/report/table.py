@@ -1,7 +1,7 @@
 """The one kind of table. `formats` writes it out."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -73,11 +73,11 @@ class Table:
             for column, count in zip(self.columns, self.counts, strict=True)
         ]
 
-    def shown(self, intervals: int | None = None) -> list[list[Shown]]:
-        """The rows, with the intervals of all columns of means, or of only the first so many."""
-        means = [i for i, column in enumerate(self.columns) if column.kind == "mean"][:intervals]
+    def shown(self, intervals: Container[str] | None = None) -> list[list[Shown]]:
+        """The rows, with the intervals of every column, or of those with the given keys."""
+        kept = [intervals is None or column.key in intervals for column in self.columns]
         return [
-            [_shown(cell, self.counts[i], i in means) for i, cell in enumerate(row)]
+            [_shown(cell, self.counts[i], kept[i]) for i, cell in enumerate(row)]
             for row in self.rows
         ]
 

@@ -28,7 +28,7 @@ def bars(board: Table) -> Picture:
                     axes.barh(place, cell.value, 0.7, color=colour)
                     low, end = cell.interval or (cell.value, cell.value)
                     axes.hlines(place, low, end, color="black", linewidth=1)
-                axes.text(end + 0.02, place, str(cell), va="center", size=7)
+                axes.text(end + 0.02, place, str(cell), va="center", size=8)
             names = [_name(row) for row in rows] if key == "f1" else [""] * len(rows)
             axes.set_yticks(range(len(rows)), [folded(name, 44) for name in names])
             ticks = [0, 0.25, 0.5, 0.75, 1]
@@ -49,7 +49,7 @@ def heat_map(table: Table) -> Picture:
                 fill, ink = heat(cell.value) if isinstance(cell, Estimate) else ("#EEEEEE", "black")
                 axes.fill_between([x - 0.49, x + 0.49], y - 0.47, y + 0.47, color=fill, linewidth=0)
                 label = f"{text.text}\n{text.detail}".strip()
-                axes.text(x, y, label, color=ink, ha="center", va="center", size=7)
+                axes.text(x, y, label, color=ink, ha="center", va="center", size=8)
         titles = [folded(str(heading), 17) for heading in table.headings[1:]]
         axes.set_xticks(range(len(titles)), titles)
         axes.set_yticks(range(len(table.rows)), [folded(str(row[0]), 36) for row in table.rows])

@@ -36,7 +36,7 @@ def triggers(results: Results) -> Iterator[Picture]:
         for axes, image in zip(grid(figure, len(images), _COLUMNS), images, strict=True):
             _show(axes, [image])
             words = (f"{k.split('.')[-1]} {worded(k, settings[image].get(k))}" for k in named)
-            axes.set_title(folded(", ".join(words), 22), y=1, size=7)
+            axes.set_title(folded(", ".join(words), 22), y=1, size=8)
 
     if images:
         inches = (max(1.3 * min(len(images), _COLUMNS), 4), 1.5 * rows_for(len(images), _COLUMNS))
@@ -49,6 +49,7 @@ def poisons(results: Results) -> Iterator[Picture]:
 
     def draw(figure: Figure) -> None:
         panels = iter(grid(figure, len(shown) * len(_ROLES), len(_ROLES)))
+        figure.set_layout_engine("constrained", wspace=0.06)
         for row, victim in enumerate(shown):
             for place, (role, title) in enumerate(_ROLES.items()):
                 _show(axes := next(panels), victim.showcase["pictures"][role])

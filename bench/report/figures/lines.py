@@ -33,9 +33,9 @@ def _draw(chart: Chart, rows: int, columns: int, figure: Figure) -> None:
     for row, (title, panels) in enumerate(chart.rows.items()):
         for place, panel in enumerate(panels):
             axes = figure.add_subplot(cells[row * rows // len(chart.rows) * columns + place])
-            _panel(axes, chart, panel)
+            _panel(axes, chart, panel, room=32 if columns > 2 else 48)
             if place % columns == 0:
-                axes.set_ylabel(folded(title, 26), weight="bold")
+                axes.set_ylabel(folded(title, 26))
     marks = [
         Line2D([], [], color=style.colour, marker=style.marker, linestyle="", markersize=5)
         for style in chart.legend.values()
@@ -45,7 +45,8 @@ def _draw(chart: Chart, rows: int, columns: int, figure: Figure) -> None:
     figure.legend(marks, names, loc="outside right center", handletextpad=0.1)
 
 
-def _panel(axes: Axes, chart: Chart, panel: Panel) -> None:
+def _panel(axes: Axes, chart: Chart, panel: Panel, room: int) -> None:
+    """`room` is how many characters fit side by side beneath it."""
     for series, marks in panel.marks():
         colour = series.style.colour
         for run in runs(marks) if chart.joined else ():
@@ -60,8 +61,8 @@ def _panel(axes: Axes, chart: Chart, panel: Panel) -> None:
         axes.text(0.5, 0.5, panel.blank, transform=axes.transAxes, ha="center", va="center")
     elif panel.threshold is not None:
         draw_threshold(axes, panel.height(panel.threshold), "threshold")
-    crowded = max(map(len, chart.ticks)) * len(chart.ticks) > 32
     labels = [folded(tick, 14) for tick in chart.ticks]
+    crowded = max(len(line) for label in labels for line in label.split("\n")) * len(labels) > room
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     axes.set_xticks(range(len(labels)), labels, **slant)  # type: ignore[arg-type]
     axes.set_yticks([*map(panel.height, panel.levels)], [*panel.levels.values()])

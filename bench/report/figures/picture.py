@@ -18,9 +18,11 @@ if TYPE_CHECKING:
 KINDS = ("png", "pdf")
 _DPI, _LINE_INCHES = 150, 0.15
 _SETTINGS: dict[str, Any] = {
-    "font.size": 8,
-    "axes.titlesize": 8.5,
-    "figure.titlesize": 10,
+    # It suits a paper's Times, and is far quicker to embed than the default font.
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "figure.titlesize": 11,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.axisbelow": True,
@@ -48,7 +50,7 @@ class Picture:
         from PIL import Image
 
         width, height = self.inches
-        lines = textwrap.wrap(f"{self.note} {footer}".strip(), int(width * 17))
+        lines = textwrap.wrap(f"{self.note} {footer}".strip(), int(width * 19))
         foot = _LINE_INCHES * (len(lines) + 0.5)
         png, pdf = io.BytesIO(), io.BytesIO()
         with style.context(["default", _SETTINGS]), warnings.catch_warnings():
@@ -57,8 +59,8 @@ class Picture:
             figure = Figure((width, height + foot), _DPI, layout="constrained")
             canvas = FigureCanvasAgg(figure)
             self.draw(figure)
-            figure.suptitle(for_plot(f"{suite}: {self.title}"), x=0.01, ha="left", weight="bold")
-            figure.supxlabel("\n".join(map(for_plot, lines)), x=0.01, ha="left", size=7)
+            figure.suptitle(for_plot(f"{suite}: {self.title}"), x=0.01, ha="left")
+            figure.supxlabel("\n".join(map(for_plot, lines)), x=0.01, ha="left", size=8)
             canvas.draw()
             figure.set_layout_engine("none")
             image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())
@@ -90,4 +92,4 @@ def draw_threshold(axes: Axes, height: float, label: str) -> None:
     axes.axhline(height, color="black", linewidth=0.7, linestyle="--")
     # Outside the panel, where it hides no data.
     where = axes.get_yaxis_transform()
-    axes.text(1.01, height, label, transform=where, rotation=90, size=6.5, va="center")
+    axes.text(1.01, height, label, transform=where, rotation=90, size=8, va="center")

@@ -82,9 +82,9 @@ def _weights(shown: list[Shown], readings: list[Entrant]) -> Picture:
             for place, (entrant, role) in enumerate(columns):
                 axes, label = next(panels), victim.showcase[role]["label"]
                 weights = victim.array(entrant.variant, role, "weights")
-                _histogram(axes, weights, victim.poisoned(role), entrant)
+                _histogram(axes, weights, victim.poisoned(role))
                 axes.set_title(folded(f"{entrant.variant}, {role} class {label}", 34), y=1)
-                axes.set(xlabel="Weight", ylabel="" if place else f"{folded(victim.title, 26)}")
+                axes.set(xlabel="Weight", ylabel="" if place else folded(victim.title, 26))
 
     inches = (2.4 * len(columns), 1.8 * len(shown) + 0.4)
     note = "Each panel counts the samples of one class. Poisons are outlined and hatched."
@@ -96,17 +96,20 @@ def _correlations(shown: list[Shown], entrant: Entrant) -> Picture:
         for axes, victim in zip(grid(figure, len(shown), 3), shown, strict=True):
             squares = victim.array(entrant.variant, "infected", "scores")
             lengths = None if squares is None else np.sqrt(squares)
-            _histogram(axes, lengths, victim.poisoned("infected"), entrant)
+            _histogram(axes, lengths, victim.poisoned("infected"))
             suspects = victim.array(entrant.variant, "infected", "suspects")
             if lengths is not None and suspects is not None and suspects.any():
                 cut = lengths[suspects == 1].min()
-                axes.axvline(cut, color="black", linewidth=0.7, linestyle="--", label="threshold")
-                axes.legend(fontsize=7)
+                axes.axvline(cut, color="black", linewidth=0.7, linestyle="--")
+                where = axes.get_xaxis_transform()
+                axes.text(cut, 1, "threshold ", transform=where, ha="right", va="top", size=8)
+                axes.margins(y=0.15)
             axes.set(title=folded(victim.title, 40), xlabel="Correlation", ylabel="Samples")
 
     note = (
         "The size of each sample's projection on the infected class's top singular vector, as a "
-        "share of the largest in any class. Samples beyond the threshold are removed."
+        "share of the largest in any class. Poisons are hatched."
+        " What is past the threshold is removed."
     )
     inches = (max(3 * min(len(shown), 3), 5), 2.1 * rows_for(len(shown), 3) + 0.4)
     return Picture("correlations", "the correlations of Spectral Signatures", inches, draw, note)
@@ -134,18 +137,16 @@ def _components(shown: list[Shown], entrants: list[Entrant]) -> Picture:
     return Picture("components", "the truth beside what was found", inches, draw, note)
 
 
-def _histogram(
-    axes: Axes, values: np.ndarray | None, poisoned: np.ndarray, entrant: Entrant
-) -> None:
+def _histogram(axes: Axes, values: np.ndarray | None, poisoned: np.ndarray) -> None:
     if values is None:
         return _blank(axes)
     edges = np.histogram_bin_edges(values, 40)
     genuine, poisons = (np.histogram(values[rows], edges)[0] for rows in (~poisoned, poisoned))
-    axes.stairs(genuine, edges, fill=True, color=GREY, label="genuine")
+    axes.stairs(genuine, edges, fill=True, color=GREY)
     if poisoned.any():
-        colour = style_of(entrant.defense).colour
-        axes.stairs(poisons, edges, color=colour, hatch="/////", linewidth=1, label="poisons")
-    axes.locator_params(nbins=4)
+        axes.stairs(poisons, edges, color=POISON, hatch="/////", linewidth=1)
+    axes.locator_params("x", nbins=4)
+    axes.locator_params("y", nbins=4, integer=True)
 
 
 def _scatter(

@@ -70,7 +70,7 @@ def _text(text: str) -> str:
 def _ascii(character: str) -> str:
     if character.isascii() or character in _SYMBOLS:
         return _SYMBOLS.get(character, character)
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isalpha() and letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
     return f"(U+{ord(character):04X})"

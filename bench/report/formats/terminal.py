@@ -15,20 +15,22 @@ _Block = list[list[str]]
 
 
 def as_text(table: Table) -> str:
-    """Give up intervals until the table fits, and failing that, continue its columns below."""
-    for intervals in (None, 1, 0):
+    """Give up intervals until the table fits, F1's last, and then continue its columns below."""
+    for intervals in (None, ["f1"], []):
         blocks = _blocks(table, intervals)
         if len(parts := _parts(table, blocks)) == 1:
             break
     grids = "\n\n".join(_grid(table, blocks, part) for part in parts)
-    return "\n".join(filter(None, [wrapped(table.caption), grids, wrapped(*table.footnotes)]))
+    shortened = table.shown(intervals) != table.shown()
+    notes = wrapped(*table.footnotes, *["The table's files have every interval."] * shortened)
+    return "\n".join(filter(None, [wrapped(table.caption), grids, notes]))
 
 
 def wrapped(*sentences: str) -> str:
     return textwrap.fill(printable(" ".join(sentences)), WIDTH, break_on_hyphens=False)
 
 
-def _blocks(table: Table, intervals: int | None) -> list[_Block]:
+def _blocks(table: Table, intervals: list[str] | None) -> list[_Block]:
     rows, blocks = table.shown(intervals), []
     for i, heading in enumerate(table.headings):
         cells = [textwrap.wrap(printable(row[i]), _WIDEST_TEXT) or [""] for row in rows]

@@ -21,7 +21,7 @@ MODELS = {
 }
 
 # Table VI: true and false positive rates, by defense and threshold.
-DETECTION = {
+DETECTION: dict[str, dict[tuple[str, float | None], tuple[tuple[float, float], ...]]] = {
     "gtsrb": {
         ("activation-clustering", 0.10): ((76.6, 60.2), (100.0, 62.4), (100.0, 59.5)),
         ("activation-clustering", 0.11): ((60.0, 47.1), (66.7, 45.5), (66.7, 44.8)),

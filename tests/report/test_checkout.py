@@ -1,0 +1,70 @@
+"""What is committed agrees with the records, and the docs with the suites."""
+
+import re
+import tomllib
+
+import pytest
+
+from bench.report import stale
+from bench.report.citations import BENCHMARK, entries
+from bench.report.publish import ROOT, outdated
+from bench.report.section import Section
+from tests.report.records import Suite, showcase
+
+RESULTS = ROOT / "results"
+PAPER = (ROOT / "docs/paper.md").read_text(encoding="utf-8").partition("## Where we depart")[0]
+SUITES = {path.stem: path for path in ROOT.glob("bench/suites/*.toml")}
+needs_records = pytest.mark.skipif(
+    not any(RESULTS.glob("records/*/victims.jsonl")), reason="results/ has no records"
+)
+
+
+@needs_records
+def test_the_results_are_what_the_records_give():
+    assert stale(RESULTS) == [], "Run `make report`."
+
+
+@needs_records
+def test_the_readme_the_docs_and_the_alarm_counts_are_up_to_date():
+    assert [*outdated()] == [], "Run `make report`."
+
+
+@needs_records
+def test_the_results_stay_small():
+    sizes = {path: path.stat().st_size for path in RESULTS.rglob("*") if path.is_file()}
+    assert [path for path, size in sizes.items() if size > 2 * 2**20] == []
+    assert sum(sizes.values()) < 25 * 2**20
+
+
+def test_the_map_covers_the_paper_and_its_targets_are_suites():
+    assert len(re.findall(r"^\| Table [IVX]+ ", PAPER, re.MULTILINE)) == 14
+    assert re.findall(r"^\| Figure (\d+) ", PAPER, re.MULTILINE) == [*map(str, range(1, 13))]
+    assert set(re.findall(r"`make (\S+)`", PAPER)) - SUITES.keys() == {"speed"}
+
+
+@pytest.mark.parametrize("name", sorted(set(re.findall(r"`make (\S+)`", PAPER)) - {"speed"}))
+def test_the_outputs_in_the_map_are_ones_that_the_suite_gives(tmp_path, name):
+    file = tomllib.loads(SUITES[name].read_text(encoding="utf-8"))
+    plan = {key: file[key] for key in ("ranked", "analyses") if key in file}
+    sweep, variants = file.get("sweep"), ["pidan", "spectral-signatures"]
+    suite = Suite(tmp_path, name, variants, sweep=[sweep] if sweep else [], **plan)
+    value = {"repair": "remove", "classes": [1, 5]}.get(sweep, 1)
+    for attack in ("clean", "badnets"):
+        facts = {"trigger": "picture", "flattening": {}}
+        case = suite.case(attack, facts=facts, **({sweep: value} if sweep else {}))
+        suite.judge(case, "pidan", defense_settings={"cpv": 1})
+    if file.get("showcase"):
+        showcase(suite, variants)
+    section = Section(suite.results())
+    given = {f"tables/{name}/{table}.md" for table in section.tables}
+    given |= {f"figures/{name}/{picture.name}.png" for picture in section.pictures}
+    named = set(re.findall(rf"`(\w+/{name}/[^`]+)`", PAPER))
+    assert named and named <= given
+
+
+def test_the_citation_file_agrees_with_the_package_and_the_bibtex():
+    citation = (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert f"\nversion: {project['version']}\n" in citation
+    title = re.search(r'^title: "(.*)"', citation, re.MULTILINE)[1]
+    assert title in re.sub("[{}]", "", entries()[BENCHMARK])

@@ -1,0 +1,86 @@
+import json
+
+import pytest
+
+from bench.errors import InputError
+from bench.report.publish import outdated, publish
+from tests.report.records import SPEED, Suite
+
+
+def region(name):
+    return f"<!-- generated: {name} -->\nold\n<!-- /generated -->\n"
+
+
+@pytest.fixture
+def root(tmp_path):
+    for name in ("pyproject.toml", "bench/suites/core.toml", "bench/suites/cpv.toml", "docs/a.md"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    return tmp_path
+
+
+def test_regions_are_filled_and_the_prose_stays(root):
+    readme, page = root / "README.md", root / "docs/a.md"
+    readme.write_text(f"Before \\1\n{region('headline')}Between\n{region('speed')}After\n")
+    page.write_text(region("victims") + region("coverage"))
+    core = Suite(root / "results", "core", "ab", ranked=True).contest(a=[0.25, 0.75], b=[1, None])
+    core.case(run=False)
+    core.save()
+    assert set(publish(root)) == {readme, page, root / "bench/scan/alarms.json"}
+    text = readme.read_text()
+    assert text.startswith("Before \\1\n<!-- generated: headline -->\n\n| Rank |")
+    assert "| 1 | a | 0.500 [0.250, 0.750] |" in text and core.results().version in text
+    assert text.endswith(
+        "Between\n<!-- generated: speed -->\n\nNot run.\n\n<!-- /generated -->\nAfter\n"
+    )
+    assert "| core | gtsrb | badnets | 3 | 2 | 2 | 90.0% [90.0, 90.0] |" in page.read_text()
+    assert "| core | 2 of 3 | 1 of 3 | 3 of 6 |" in page.read_text()
+    assert "| cpv | not run |" in page.read_text()
+
+    assert outdated(root) == {}
+    (root / "results/records/speed.json").write_text(json.dumps(SPEED))
+    assert [*outdated(root)] == [readme]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (region("headlines"), "no known region"),
+        ("<!-- generated: speed -->\nProse.\n", "without <!-- /generated -->"),
+        ("<!-- generated: speed -->\nProse.\n" + region("victims"), "without <!-- /generated -->"),
+    ],
+)
+def test_a_broken_region_is_refused(root, text, cause):
+    (root / "README.md").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        publish(root)
+    assert (root / "README.md").read_text() == text
+
+
+def test_alarms_count_each_clean_model_once(root):
+    alarm, quiet = [9, 0, 0, 0, 0], [0] * 5
+    for name, ranked, seeds in (
+        ("core", True, [0, 1]),
+        ("all", True, [0, 1, 2]),
+        ("x", False, [3]),
+    ):
+        suite = Suite(root / "results", name, ranked=ranked)
+        for seed in seeds:
+            case = suite.case("clean", seed=seed)
+            suite.judge(case, "a", scores=quiet if seed else alarm)
+            suite.judge(case, "a(k=2)", scores=alarm)
+            suite.judge(case, "classless", tests_classes=False)
+            suite.judge(case, "crashed", status="failed")
+            suite.judge(case, "oracle", scores=quiet)
+        suite.judge(suite.case("clean", seed=7, trusted__rate=0.01), scores=alarm)
+        suite.judge(suite.case("clean", seed=8, trusted__source="test"), scores=alarm)
+        suite.judge(suite.case("badnets"), scores=alarm)
+        suite.save()
+    publish(root)
+    counts = json.loads((root / "bench/scan/alarms.json").read_text())
+    assert counts == {"a": [{"dataset": "gtsrb", "alarms": 1, "models": 3}]}
+
+
+def test_only_a_checkout_is_published(tmp_path):
+    with pytest.raises(InputError, match="not a checkout"):
+        publish(tmp_path)

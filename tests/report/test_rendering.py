@@ -1,0 +1,190 @@
+import json
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from PIL import Image
+
+from bench.errors import InputError
+from bench.report import render, speed_table, stale, summary
+from bench.report.palette import style_of
+from bench.report.section import Section
+from tests.report.records import SPEED, Suite, read_csv, showcase
+
+
+@pytest.fixture
+def suite(tmp_path):
+    suite = Suite(tmp_path, defenses="ab", ranked=True).contest(a=[0.25, 0.75])
+    suite.judge(suite.case("clean"))
+    suite.case(run=False)
+    return suite.save()
+
+
+def snapshot(out):
+    files = (path for path in out.rglob("*") if path.is_file() and path.suffix != ".lock")
+    return {path.relative_to(out): path.read_bytes() for path in files}
+
+
+def test_the_two_fixed_tables(suite, drawn):
+    render(suite.out)
+    victims, board = (
+        (suite.out / f"tables/{n}.csv").read_text() for n in ("victims", "leaderboard")
+    )
+    assert victims.startswith(
+        "suite,dataset,attack,regime,seed,clean_accuracy,attack_success,valid,"
+    )
+    assert "\nmine,gtsrb,badnets,scratch,1,0.9,1,True," in victims
+    assert "\nmine,gtsrb,clean,scratch,2,0.9,,True," in victims
+    assert board.startswith("suite,defense,f1,f1_low,f1_high,clean_alarm_rate,")
+    assert "\nmine,a,0.5,0.25,0.75,1," in board
+    assert (len(read_csv(victims)), len(read_csv(board))) == (3, 1)
+
+
+def test_every_table_names_its_version_and_every_link_leads_somewhere(suite, drawn):
+    written, version = render(suite.out), suite.results().version
+    tables = [path for path in written if path.parent == suite.out / "tables/mine"]
+    assert len(tables) == 18
+    assert all(version in path.read_text() for path in tables)
+    links = re.findall(r"\]\(([^)]+)\)", (suite.out / "README.md").read_text())
+    assert "figures/mine/leaderboard.pdf" in links
+    assert all((suite.out / link).exists() for link in links)
+
+
+def test_imagenet_20_is_called_a_stand_in_wherever_it_appears(tmp_path, drawn):
+    suite = Suite(tmp_path, "imagenet20", ranked=True)
+    suite.judge(suite.case(dataset="imagenet20", network="resnet18"))
+    written = render(suite.save().out)
+    silent = {path.stem for path in written if "with ResNet-18 stands in" not in path.read_text()}
+    assert silent == {"coverage", "references"}
+
+
+@pytest.mark.parametrize("call", [render, stale, lambda out: summary(out, "core")])
+def test_no_records_is_bad_input(tmp_path, call):
+    with pytest.raises(InputError, match="pidan-bench run"):
+        call(tmp_path)
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_suite_whose_every_job_failed_still_renders(tmp_path, drawn):
+    suite = Suite(tmp_path, ranked=True, sweep=["size"])
+    suite.case(size=3, run=False)
+    render(suite.save().out, "mine")
+    assert "not run" in summary(tmp_path, "mine") and not drawn
+    with pytest.raises(InputError):
+        render(tmp_path)
+
+
+def test_a_second_render_touches_nothing(suite, drawn):
+    stamps = {path: path.stat().st_ino for path in render(suite.out)}
+    drawn.clear()
+    assert {path: path.stat().st_ino for path in render(suite.out)} == stamps
+    assert not drawn
+
+
+def test_stale_finds_edits_new_records_and_missing_figures(suite, drawn):
+    render(suite.out)
+    assert stale(suite.out) == []
+    table, figure = suite.out / "tables/mine/models.tex", suite.out / "figures/mine/heat-map.pdf"
+    table.write_text("edited")
+    figure.unlink()
+    assert stale(suite.out) == [table, figure]
+    suite.contest(a=[1]).save()
+    assert suite.out / "index.html" in stale(suite.out)
+    render(suite.out)
+    assert stale(suite.out) == []
+    assert suite.results().version in (suite.out / "figures/mine/leaderboard.png").read_text()
+
+
+def test_one_suite_is_rendered_with_the_pages_and_leaves_the_others(suite, drawn):
+    render(suite.out)
+    Suite(suite.out, "other").contest(a=[1]).save()
+    written = render(suite.out, "other")
+    assert not any("mine" in path.parts for path in written)
+    assert stale(suite.out) == []
+
+
+def test_only_generated_files_that_no_longer_apply_are_removed(suite, drawn):
+    Suite(suite.out, "gone").contest(a=[1]).save()
+    render(suite.out)
+    own = [suite.out / "tables/gone" / name for name in ("models.tex", "notes.md")]
+    for path in own:
+        path.write_text("mine")
+    shutil.rmtree(suite.out / "records/gone")
+    render(suite.out)
+    assert sorted((suite.out / "tables/gone").iterdir()) == own
+    assert not (suite.out / "figures/gone").exists()
+
+
+def test_a_users_own_readme_is_left_alone(suite, drawn, capsys):
+    (suite.out / "README.md").write_text("My project")
+    assert suite.out / "README.md" not in render(suite.out)
+    assert (suite.out / "README.md").read_text() == "My project"
+    assert "README.md" in capsys.readouterr().err
+
+
+def test_a_damaged_list_of_generated_files_is_rebuilt(suite, drawn):
+    render(suite.out)
+    before = snapshot(suite.out)
+    (suite.out / ".generated.json").write_text("<<<<<<< a merge conflict")
+    render(suite.out)
+    assert snapshot(suite.out) == before
+
+
+def test_speed(tmp_path):
+    (tmp_path / "records").mkdir()
+    (tmp_path / "records/speed.json").write_text(json.dumps(SPEED))
+    render(tmp_path)
+    table = (tmp_path / "tables/speed.md").read_text()
+    assert "| pidan | 1.25 | at most 1.5× the time | yes | 2.50 s | 2.00 s | eigh |" in table
+    assert re.search(r"memory +4.00 +at most 3× +no +n/a", speed_table(SPEED))
+    assert "an abacus, with 2 threads" in speed_table(SPEED)
+    (tmp_path / "records/speed.json").write_text('{"format": 1}')
+    with pytest.raises(InputError, match=r"speed\.json is damaged"):
+        render(tmp_path)
+
+
+def test_two_processes_at_once_give_the_same_bytes_as_one_and_load_no_torch(tmp_path):
+    for folder in ("shared", "alone"):
+        suite = Suite(tmp_path / folder, sweep=["size"])
+        suite.judge(suite.case(size=3))
+        suite.save()
+    program = (
+        "import sys, pathlib, bench.report; bench.report.render(pathlib.Path(sys.argv[1]));"
+        "assert not {'torch', 'art', 'sklearn'} & sys.modules.keys()"
+    )
+    both = [subprocess.Popen([sys.executable, "-c", program, tmp_path / "shared"]) for _ in "ab"]
+    assert [process.wait() for process in both] == [0, 0]
+    render(tmp_path / "alone")
+    assert snapshot(tmp_path / "shared") == snapshot(tmp_path / "alone")
+    assert b"CreationDate" not in (tmp_path / "alone/figures/mine/sweep.pdf").read_bytes()
+
+
+def test_a_ranked_suite_draws_every_figure(tmp_path):
+    variants = ["pidan", "spectral-signatures", r"odd(x=$\frac$)"]
+    suite = Suite(tmp_path, "$_$", defenses=[*variants, "absent"], ranked=True)
+    showcase(suite, variants)
+    showcase(suite, [])
+    figures = [path for path in render(suite.save().out) if path.suffix == ".png"]
+    assert {path.stem for path in figures} == {
+        *("leaderboard", "heat-map", "anomaly-index", "weights", "components", "correlations"),
+        *("triggers", "poisons"),
+    }
+    assert all(path.with_suffix(".pdf").read_bytes().startswith(b"%PDF") for path in figures)
+    bars = Image.open(figures[0]).convert("RGB")
+    colours = {"#{:02X}{:02X}{:02X}".format(*rgb) for n, rgb in bars.getcolors() if n > 2000}
+    assert {style_of(name).colour for name in ("pidan", "spectral-signatures", "odd")} <= colours
+
+
+def test_a_defense_has_one_colour_whatever_it_is_drawn_with(tmp_path):
+    legends = []
+    for name, variants in (("few", ["mine"]), ("many", ["pidan", "other", "mine", "mine(k=2)"])):
+        suite = Suite(tmp_path, name, defenses=variants, sweep=["size"])
+        case = suite.case(size=1)
+        for variant in variants:
+            suite.judge(case, variant)
+        legends.append(Section(suite.results()).charts[0].legend)
+    few, many = legends
+    assert few["mine"] == many["mine"] != many["mine(k=2)"]
+    assert many["mine"].colour == many["mine(k=2)"].colour != many["pidan"].colour

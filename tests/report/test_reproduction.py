@@ -1,0 +1,81 @@
+import pytest
+
+from bench.report import render
+from bench.report.cells import NOT_RUN, Estimate, Missing
+from bench.report.paper.conditions import effects
+from bench.report.paper.verdicts import Claim, Side
+from tests.report.records import Suite
+
+RATE, INDEX = Estimate(0.95, "rate"), Estimate(12, "number")
+
+
+@pytest.mark.parametrize(
+    ("reported", "ours", "verdict"),
+    [
+        (RATE, NOT_RUN, ("not run", "")),
+        (RATE, Missing("not applicable"), ("not comparable", "not applicable")),
+        (RATE, Estimate(0.90, "rate", 1), ("reproduced", "")),
+        (RATE, Estimate(0.89, "rate", 2, (0.88, 0.9)), ("not comparable", "too few victims")),
+        (RATE, Estimate(0.67, "rate", 9, (0.3, 0.96)), ("not comparable", "too few victims")),
+        (RATE, Estimate(0.89, "rate", 3, (0.88, 0.9)), ("not reproduced", "ours is lower")),
+        (INDEX, Estimate(24, "number", 3, (23, 25)), ("reproduced", "")),
+        (INDEX, Estimate(25, "number", 3, (24, 26)), ("not reproduced", "ours is higher")),
+        (Side(above=True), Estimate(3.1, "number", 1), ("reproduced", "")),
+        (Side(above=True), Estimate(1, "number", 3, (0, 2)), ("not reproduced", "ours is lower")),
+        (Side(above=False), Estimate(5, "number", 3, (4, 6)), ("not reproduced", "ours is higher")),
+    ],
+)
+def test_the_rule(reported, ours, verdict):
+    assert Claim("", reported, ours).verdict == verdict
+
+
+def test_the_report_sets_ours_beside_the_papers(tmp_path, drawn):
+    core = Suite(tmp_path, "core", ["pidan"], ranked=True).contest(pidan=[0.5] * 3)
+    core.judge(core.case(facts={"status": "weak backdoor"}), "pidan", 0)
+    core.save()
+    Suite(tmp_path, "gtsrb", ["pidan"], ranked=True).contest(pidan=[1]).save()
+    other = Suite(tmp_path, "imagenet20", ["pidan"], ranked=True)
+    other.judge(other.case(dataset="imagenet20", network="resnet18"), "pidan", 0.965)
+    render(other.save().out)
+    text = (tmp_path / "reproduction.md").read_text()
+    for line in (
+        "| pidan, badnets: TPR | 98.5% | 50.0% [50.0, 50.0] | not reproduced: ours is lower |",
+        "| pidan, badnets: FPR | 11.9% | 12.5% [12.5, 12.5] | reproduced |",
+        "| pidan, badnets: TPR | 96.5% | 96.5% | not comparable: stand-in data |",
+        "| pidan, tact: TPR | 97.5% | not run | not run |",
+        "| pidan, CPV 0.95: index | 35.5 | not run | not run |",
+        "| Table VII, GTSRB: sample identification | 1 | 1 | 0 | 28 |",
+        "The suite `paper-conditions` has not run",
+    ):
+        assert line in text
+
+
+def test_other_data_gets_no_report(tmp_path, drawn):
+    suite = Suite(tmp_path, "core", ["pidan"], ranked=True)
+    suite.judge(suite.case(dataset="digits"), "pidan")
+    assert tmp_path / "reproduction.md" not in render(suite.save().out)
+
+
+def test_the_effect_of_each_condition_is_paired(tmp_path, drawn):
+    swept = ["distinct", "epochs", "defense.split"]
+    suite = Suite(tmp_path, "paper-conditions", ["pidan"], sweep=swept)
+    for seed, base in enumerate((0.1, 0.3, 0.5)):
+        for distinct in (None, 50):
+            case, found = (
+                suite.case(seed=seed, distinct=distinct, epochs=1),
+                base + bool(distinct) / 4,
+            )
+            suite.judge(case, "pidan", found, defense_settings={"split": "kmeans"})
+            mixture = {"defense_settings": {"split": "mixture"}}
+            suite.judge(case, "pidan(split=mixture)", found + (0.1, -0.1, -0.06)[seed], **mixture)
+    suite.case(distinct=None, epochs=5, run=False)
+    findings = [*map(str, effects(suite.results()))]
+    assert findings == [
+        "Changing distinct from all to 50 raises the share of poisons suspected by 25.0 points, "
+        "and the interval excludes zero.",
+        "Changing epochs from 1 to 5 has not run on both sides.",
+        "Changing defense.split from kmeans to mixture lowers the share of poisons suspected by "
+        "2.0 points on average, but the interval includes zero.",
+    ]
+    render(tmp_path)
+    assert all(finding in (tmp_path / "reproduction.md").read_text() for finding in findings)

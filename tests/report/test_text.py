@@ -1,0 +1,66 @@
+"""What users write stays text, and the LaTeX compiles."""
+
+import json
+import shutil
+import subprocess
+
+import pytest
+from markdown_it import MarkdownIt
+
+from bench.report import render, summary
+from bench.report.citations import SOURCES, entries
+from bench.report.formats.latex import PACKAGES
+from tests.report.records import SPEED, Suite, read_csv
+
+NAME = "<b>a&b #1_%$"
+VARIANT = r"odd(x=<i>|\undefined{~^[*é 中λ)"
+REASON = "=1+1 \x1b[31m<script>alert(1)</script>\n| two"
+
+
+@pytest.fixture
+def out(tmp_path, drawn):
+    suite = Suite(tmp_path, NAME, ["pidan"], ranked=True, sweep=["kind"], description="# <u>hi</u>")
+    for seed in range(30):
+        case = suite.case(kind="=cmd()", seed=seed)
+        suite.judge(case, "pidan", seed / 30)
+        suite.judge(case, VARIANT, status="failed", reason=REASON)
+    (suite.save().out / "records/speed.json").write_text(json.dumps(SPEED))
+    render(tmp_path)
+    return tmp_path
+
+
+def test_in_the_terminal(out):
+    text = summary(out, NAME)
+    assert VARIANT in text and "\x1b" not in text
+
+
+def test_in_csv(out):
+    _, row = read_csv((out / "tables" / NAME / "sweep.csv").read_text())
+    assert (row["point"], row["defense"]) == ("'=cmd()", VARIANT)
+
+
+def test_in_markdown_and_html(out):
+    markdown = MarkdownIt().enable("table").render((out / "README.md").read_text())
+    for page in (markdown, (out / "index.html").read_text()):
+        assert not any(tag in page for tag in ("<b>", "<i>", "<u>", "<script>alert", "\x1b"))
+        assert r"odd(x=&lt;i&gt;|\undefined{~^[*é 中λ)</td>" in page
+        assert "<p># &lt;u&gt;hi&lt;/u&gt;</p>" in page
+
+
+def test_every_source_has_its_entry():
+    assert {key for keys in SOURCES.values() for key in keys} == entries().keys()
+
+
+@pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("bibtex")), reason="needs TeX")
+def test_the_tables_and_the_references_compile(out):
+    tables = "".join(path.read_text() + r"\clearpage" for path in out.glob("tables/**/*.tex"))
+    assert "part 2 of 2" in tables and r"\cite{pidanbench,wang2022pidan," in tables
+    (out / "paper.tex").write_text(
+        rf"\documentclass{{article}}{PACKAGES}\begin{{document}}{tables}"
+        r"\nocite{*}\bibliographystyle{plain}\bibliography{references}\end{document}"
+    )
+    latex = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-draftmode", "paper"]
+    for command in (latex, ["bibtex", "paper"], latex):
+        run = subprocess.run(command, cwd=out, capture_output=True, text=True, errors="replace")
+        assert run.returncode == 0, run.stdout[-2000:]
+        assert "Warning--" not in run.stdout and "Float too large" not in run.stdout
