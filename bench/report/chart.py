@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from bench.report.cells import Estimate, Figure
+from bench.report.cells import NOT_RUN, Estimate, Figure
 from bench.report.palette import Style
 
-_DODGE = 0.6
+_STEP, _SPREAD = 0.09, 0.65
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Panel:
     def marks(self) -> Iterator[tuple[Series, list[Mark]]]:
         """The series are set side by side at each tick, so that none hides another."""
         for place, series in enumerate(self.drawn):
-            shift = _DODGE * ((place + 0.5) / len(self.drawn) - 0.5)
+            shift = min(_STEP, _SPREAD / len(self.drawn)) * (place - (len(self.drawn) - 1) / 2)
             yield (
                 series,
                 [
@@ -79,8 +79,17 @@ class Panel:
     @property
     def blank(self) -> str:
         """What it says when it has nothing to draw."""
-        words = [str(figure) for series in self.series for figure in series.figures]
-        return "" if self.drawn else "not run" if "not run" in words else "n/a"
+        return "" if self.drawn or self.gaps else "n/a"
+
+    @property
+    def gaps(self) -> list[int]:
+        """The ticks that are empty because they have not run."""
+        ticks = zip(*(series.figures for series in self.series), strict=True)
+        return [
+            tick
+            for tick, figures in enumerate(ticks)
+            if NOT_RUN in figures and not any(isinstance(figure, Estimate) for figure in figures)
+        ]
 
     def _heights(self, estimate: Estimate) -> tuple[float, float, float]:
         low, high = estimate.interval or (estimate.value, estimate.value)

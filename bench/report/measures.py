@@ -13,7 +13,7 @@ Reader = Callable[[Any], float | None]
 
 @dataclass(frozen=True)
 class Measure:
-    """Something that `read` finds in a defense's record, or in a victim's."""
+    """Something that `read` finds in a victim's record, or in a defense's with `target` added."""
 
     key: str
     title: str
@@ -61,7 +61,7 @@ class Measure:
         for case in cases:
             record = case.records.get(entrant.variant)
             if record and record["status"] == "ok":
-                found.append((case, self.read(record)))
+                found.append((case, self.read({**record, "target": case.target})))
             elif record and record["status"] == "failed" and not case.clean:
                 found.append((case, self.if_failed))
         return found
@@ -99,7 +99,7 @@ def infected_flagged(threshold: float | None = None) -> Measure:
     """At a threshold on the stored class scores, or by default as the defense decided."""
 
     def read(record: Any) -> float | None:
-        target = record["settings"].get("target")
+        target = record["target"]
         return None if target is None else target in _flags(record, threshold)
 
     return Measure("infected_flagged", "Infected class flagged", "rate", read, True, True, 0.0)
@@ -107,7 +107,7 @@ def infected_flagged(threshold: float | None = None) -> Measure:
 
 def clean_flagged(threshold: float | None = None) -> Measure:
     def read(record: Any) -> float:
-        clean = set(range(len(record["class_scores"]))) - {record["settings"].get("target")}
+        clean = set(range(len(record["class_scores"]))) - {record["target"]}
         return len(clean & _flags(record, threshold)) / len(clean)
 
     return Measure("clean_flagged", "Clean classes flagged", "rate", read, class_level=True)

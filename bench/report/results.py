@@ -29,6 +29,10 @@ class Case:
         return self.settings["attack"] == "clean"
 
     @property
+    def target(self) -> int | None:
+        return self.victim["target"] if self.victim else None
+
+    @property
     def invalid(self) -> bool:
         return self.victim is not None and not self.victim["valid"]
 

@@ -43,7 +43,7 @@ def test_a_chart_bridges_no_gap_and_sets_scores_against_their_threshold(sweep):
     ((_, marks),) = f1.marks()
     assert not others
     assert [(m.tick, m.y, m.estimate.invalid) for m in marks] == [(0, 0.75, False), (2, 0.1, True)]
-    assert runs(marks) == []
+    assert (runs(marks), f1.gaps) == ([], [1])
     ((_, marks),) = margin.marks()
     assert marks[0].y == margin.height(margin.threshold) < marks[1].y <= 1
 

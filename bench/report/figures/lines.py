@@ -57,6 +57,8 @@ def _panel(axes: Axes, chart: Chart, panel: Panel, room: int) -> None:
         faces = ["white" if mark.estimate.invalid else colour for mark in marks]
         ys, marker = [mark.y for mark in marks], series.style.marker
         axes.scatter(xs, ys, 17, faces, marker=marker, edgecolors=colour, linewidths=0.8, zorder=3)
+    for tick in panel.gaps:
+        axes.text(tick, 0.6, "not run", rotation=90, ha="center", va="center", color="#777777")
     if panel.blank:
         axes.text(0.5, 0.5, panel.blank, transform=axes.transAxes, ha="center", va="center")
     elif panel.threshold is not None:

@@ -90,6 +90,6 @@ def folded(text: str, width: int) -> str:
 
 def draw_threshold(axes: Axes, height: float, label: str) -> None:
     axes.axhline(height, color="black", linewidth=0.7, linestyle="--")
-    # Outside the panel, where it hides no data.
+    # Beside the panel, where it hides no data.
     where = axes.get_yaxis_transform()
-    axes.text(1.01, height, label, transform=where, rotation=90, size=8, va="center")
+    axes.text(1.02, height, label, transform=where, rotation=-90, size=8, va="center")

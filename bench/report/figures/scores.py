@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_COLUMNS, _CLEAN = 3, "clean classes"
+_COLUMNS, _FEW, _CLEAN = 3, 10, "clean classes"
 
 
 def box_plots(results: Results) -> Picture | None:
@@ -43,7 +43,7 @@ def _scores(entrant: Entrant, cases: list[Case]) -> dict[str, list[float]]:
     for case in cases:
         record = case.records.get(entrant.variant)
         for label, score in enumerate(record.get("class_scores", []) if record else []):
-            infected = label == case.settings.get("target")
+            infected = label == case.target
             scores[case.settings["attack"] if infected else _CLEAN].append(score)
     return dict(sorted(scores.items(), key=lambda item: item[0] != _CLEAN))
 
@@ -61,6 +61,15 @@ def _boxes(axes: Axes, entrant: Entrant, title: str, scores: dict[str, list[floa
             medianprops={"color": "black"},
             manage_ticks=False,
         )
+        if len(values) <= _FEW:
+            axes.plot(
+                [place] * len(values),
+                values,
+                "o",
+                color=colour,
+                markeredgecolor="black",
+                markersize=3.5,
+            )
     if max(abs(value) for values in scores.values() for value in values) > 20:
         axes.set_yscale("symlog", linthresh=1, linscale=0.5)
         axes.yaxis.set_major_formatter("{x:g}")

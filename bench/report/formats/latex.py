@@ -7,7 +7,7 @@ from bench.report.table import Shown, Table
 from bench.text import for_latex
 
 PACKAGES = r"\usepackage{booktabs,graphicx}"
-_ROWS_A_PAGE = 24
+_ROWS_A_PAGE = 20
 _FIT = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
 _SYMBOLS = {
     "†": r"\dag{}",
@@ -38,10 +38,10 @@ def as_latex(table: Table) -> str:
         part = f" (part {number} of {len(pages)})" if len(pages) > 1 else ""
         lines += [
             r"\begin{table}[tbp]",
-            r"\centering\small",
+            r"\centering\small\setlength{\tabcolsep}{3pt}",
             rf"\caption{{{_text(table.caption)}{part}.}}",
             rf"\label{{tab:{label}{f'-{number}' if part else ''}}}",
-            _FIT + "{%",
+            r"\smallskip" + _FIT + "{%",
             rf"\begin{{tabular}}{{{''.join('r' if c.numeric else 'l' for c in table.columns)}}}",
             r"\toprule",
             *_row(table.headings),

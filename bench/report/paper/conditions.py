@@ -73,7 +73,7 @@ def effects(results: Results) -> list[Effect]:
 def effects_table(results: Results) -> Table:
     rows: list[list[Cell]] = [[e.key, e.before, e.after, e.found, e.f1] for e in effects(results)]
     columns = [Column("setting", "Setting"), Column("from", "From"), Column("to", "To")]
-    columns += [Column("found", "Change in poisons suspected", "mean")]
+    columns += [Column("found", "Change in poisons suspected, in points", "mean")]
     columns += [Column("f1", "Change in F1", "mean")]
     note = (
         "Each change is paired, with the other settings held fixed and then averaged. Here n "

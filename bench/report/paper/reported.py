@@ -49,7 +49,7 @@ DETECTION: dict[str, dict[tuple[str, float | None], tuple[tuple[float, float], .
 }
 
 # Table VII: true and false positive rates inside the infected class.
-IDENTIFICATION = {
+IDENTIFICATION: dict[str, dict[str, tuple[tuple[float, float], ...]]] = {
     "gtsrb": {
         "activation-clustering": ((82.4, 12.6), (82.9, 16.5), (71.4, 14.0)),
         "scan": ((33.1, 51.5), (33.4, 52.2), (35.0, 52.1)),

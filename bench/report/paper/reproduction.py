@@ -48,7 +48,8 @@ def _tally(found: list[Topic]) -> Table:
         rows.append([topic.title, *(counts[verdict] for verdict in _VERDICTS)])
     columns = [Column("topic", "In the paper")]
     columns += [Column(verdict, verdict.capitalize(), "number") for verdict in _VERDICTS]
-    return Table("tally", "Verdicts", columns, rows)
+    note = "Tables VI and VII count each of the three readings of PiDAn against the same figures."
+    return Table("tally", "Verdicts", columns, rows, [note])
 
 
 def _claims(topic: Topic) -> Table:

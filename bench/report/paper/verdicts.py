@@ -13,8 +13,8 @@ RULE = (
     f"Reproduced: our mean is within {POINTS} percentage points of a reported rate, or within a "
     f"factor of {FACTOR} of another reported number. Where the paper says only on which side of "
     f"{THRESHOLD:g} an index lies, our mean is on that side.",
-    f"Not comparable: it is further off, but rests on fewer than {FEWEST_VICTIMS} victims, or our "
-    "95% interval holds the reported figure. That is too few victims to tell.",
+    "Not comparable: it is further off, but our 95% interval holds the reported figure, so we "
+    "have too few victims to tell.",
     "Not reproduced: anything else, whether ours is better or worse.",
 )
 
@@ -45,13 +45,15 @@ class Claim:
             return (ours.word, "") if ours.word == "not run" else (NOT_COMPARABLE, ours.word)
         if self.obstacle:
             return NOT_COMPARABLE, self.obstacle
+        few = ours.count and ours.count < FEWEST_VICTIMS
+        caution = [f"on only {ours.count} victim{'' if ours.count == 1 else 's'}"] if few else []
         if _agree(ours.value, reported):
-            return REPRODUCED, ""
+            return REPRODUCED, "".join(caution)
         mark = THRESHOLD if isinstance(reported, Side) else reported.value
-        low, high = ours.interval or (ours.value, ours.value)
-        if (ours.count or 0) < FEWEST_VICTIMS or low <= mark <= high:
+        if ours.interval and ours.interval[0] <= mark <= ours.interval[1]:
             return NOT_COMPARABLE, "too few victims"
-        return NOT_REPRODUCED, f"ours is {'higher' if ours.value > mark else 'lower'}"
+        direction = f"ours is {'higher' if ours.value > mark else 'lower'}"
+        return NOT_REPRODUCED, ", ".join([direction, *caution])
 
 
 def _agree(ours: float, reported: Estimate | Side) -> bool:

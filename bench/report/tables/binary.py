@@ -11,7 +11,7 @@ from bench.report.tables.victims import ATTACK, DATASET
 
 
 def _highest_clean(record: Any) -> float:
-    target = record["settings"].get("target")
+    target = record["target"]
     return max(score for label, score in enumerate(record["class_scores"]) if label != target)
 
 
