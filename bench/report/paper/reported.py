@@ -102,4 +102,7 @@ BINARY = ((56.89, 970.46), (118.85, 629.99), (117.14, 1103.8))
 # From the text on Figures 9 and 12, and on computation time.
 SUCCESS_AT_LOWEST_RATE = 80.0
 ADAPTIVE_ACCURACY = {40: 20.0, 50: 20.0}
-SECONDS = {"gtsrb": {"pidan": 6, "scan": 550}, "imagenet20": {"pidan": 124, "scan": 11.2 * 3600}}
+SECONDS: dict[str, dict[str, float]] = {
+    "gtsrb": {"pidan": 6, "scan": 550},
+    "imagenet20": {"pidan": 124, "scan": 11.2 * 3600},
+}
