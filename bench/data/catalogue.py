@@ -33,7 +33,7 @@ _GTSRB = "https://sid.erda.dk/public/archives/daaeac0d7ce1152aea9b61d9f1e19370/G
 _FASTAI = "https://s3.amazonaws.com/fast-ai-imageclas/"
 _FASHION = "http://fashion-mnist.s3-website.eu-central-1.amazonaws.com/"
 _CIFAR = "https://www.cs.toronto.edu/~kriz/"
-_LARGE = {"network": "resnet18", "trigger.size": 30, "trigger.position": "random", "steps": 30}
+_LARGE = {"network": "resnet18", "trigger.size": 30, "trigger.position": "random", "steps": 40}
 
 SOURCES = {
     "digits": Source(

@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 from bench.hashing import flatten
 from bench.records import FORMAT, Plan, Store
-from bench.running.controls import controls
+from bench.running.controls import Control, controls
 from bench.running.jobs import Judge, Prepare, plain
 from bench.suites import Case, Entrant, Suite
 from bench.suites.entrants import distinct, named
@@ -48,10 +49,11 @@ class Agenda:
         return Prepare(self.suite.name, scenario, (*showcase, *self.suite.analyses))
 
     def judges(self, scenario: Scenario) -> list[Judge]:
+        rivals: list[Entrant | Control] = [*self.entrants]
         return [
             Judge(self.suite.name, case, entrant, scenario in self.suite.showcases)
             for case in self.by_victim[scenario]
-            for entrant in [*self.entrants, *controls(case.trial)]
+            for entrant in chain(rivals, controls(case.trial))
         ]
 
     def widened(self) -> "Agenda":
