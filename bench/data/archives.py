@@ -34,7 +34,9 @@ def read_files(paths: Sequence[Path], wanted: Wanted) -> Files:
             raise InputError(f"{path} does not exist.")
         for file, name in _walk(path.resolve()):
             try:
-                files.update(_members(file, name, keep))
+                for inner, content in _members(file, name, keep):
+                    if files.setdefault(inner, content) != content:
+                        raise InputError(f"Two different files are called {inner}. Rename one.")
             except _BROKEN as error:
                 raise InputError(
                     f"{file} cannot be read: {error}. If it was cut off, fetch it again."

@@ -97,7 +97,7 @@ def describe(name: str, cache: Cache) -> Source:
             "of class folders with `pidan-bench data NAME --from PATH`."
         )
     side = facts["side"]
-    defaults = _LARGE if side > 64 else {}
+    defaults = _LARGE if side > 64 else {} if side >= 22 else SOURCES["digits"].defaults
     sizes = tuple(facts["sizes"])
     return Source(folders.read_own, len(facts["names"]), side, sizes, defaults=defaults)
 
@@ -106,6 +106,8 @@ def install(name: str, paths: Sequence[Path], cache: Cache, side: int = 32) -> D
     """Import local files. A name that is not built in means a folder of class folders."""
     if not _is_name(name):
         raise InputError(f"{name!r} cannot name a data set. Use letters, digits, - and _.")
+    if name == "digits":
+        raise InputError("digits comes with scikit-learn. Import your own under another name.")
     source = SOURCES.get(name)
     dataset = source.read(paths, source.side) if source else folders.read_own(paths, side)
     return _unpack(cache.put("data", name, pack(dataset)))

@@ -9,8 +9,11 @@ import numpy as np
 from bench.data.archives import Files, crop, decode, is_picture, read_files
 from bench.data.dataset import Dataset, Samples
 from bench.errors import InputError
+from bench.progress import tell
 
 Listing = dict[str, list[PurePosixPath]]
+Copies = dict[tuple[str, bytes], PurePosixPath]
+"""Keyed by file name and content, so that an archive beside its unpacked copy counts once."""
 HELD_OUT = ("test", "val", "valid", "validation")
 SMALLEST_CLASS = 3
 
@@ -57,11 +60,13 @@ def read_own(paths: Sequence[Path], side: int) -> Dataset:
 
 def _listings(files: Files) -> tuple[Listing, Listing]:
     """The pictures of each class, for training and for testing."""
-    parts: dict[str, dict[str, dict[str, PurePosixPath]]] = defaultdict(lambda: defaultdict(dict))
-    for name in files:
+    parts: dict[str, dict[str, Copies]] = defaultdict(lambda: defaultdict(dict))
+    for name, content in files.items():
         above = name.parent.parent.name.lower()
-        parts[above if above in HELD_OUT else "train"][name.parent.name][name.name] = name
-    held_out = next((part for part in HELD_OUT if part in parts), "test")
+        parts[above if above in HELD_OUT else "train"][name.parent.name][name.name, content] = name
+    held_out, *unused = [part for part in HELD_OUT if part in parts] or ["test"]
+    for part in unused:
+        tell(f"The pictures under {held_out} are the test set. Those under {part} are not used.")
     train, test = (
         {c: [name for _, name in sorted(named.items())] for c, named in sorted(parts[p].items())}
         for p in ("train", held_out)

@@ -40,6 +40,8 @@ def run(
         return []
     if jobs is None and scheduler is None and len(estimate.untrained(scenarios, cache)) > 1:
         tell("Victims train one at a time, on one thread. Add --jobs 0 to use every core.")
+    if jobs == 0 and scheduler is None:
+        jobs = min(workers.local_jobs(0), len(scenarios))
     with workers.start(jobs, scheduler) as pool:
         return _Run(agenda, store, cache, replace, [*map(agenda.prepare, scenarios)]).finish(pool)
 

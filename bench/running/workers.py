@@ -1,6 +1,7 @@
 """Where jobs run: in this process, on local Dask workers, or on an existing Dask cluster."""
 
 import logging
+import shutil
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import ExitStack, contextmanager
@@ -11,6 +12,8 @@ from bench import progress
 from bench.errors import InputError
 
 MEMORY_A_JOB = 3 * 2**30
+JOBS_A_GPU = 2
+"""Local workers all train on the first GPU."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,8 @@ def local_jobs(jobs: int | None) -> int:
     from dask.system import CPU_COUNT
     from distributed.system import MEMORY_LIMIT
 
-    return min(jobs or max(1, MEMORY_LIMIT // MEMORY_A_JOB), CPU_COUNT)
+    fits = JOBS_A_GPU if shutil.which("nvidia-smi") else max(1, MEMORY_LIMIT // MEMORY_A_JOB)
+    return min(jobs or fits, CPU_COUNT)
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """A defense with its settings, in a form that can be sent to a worker."""
 
+import inspect
+import sys
 import tokenize
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,6 +12,7 @@ from typing import Any
 import defenses
 from bench.errors import InputError
 from bench.hashing import hash_of
+from defenses.registry import BUILT_IN
 
 GROUPS = {
     "@all": lambda needs: True,
@@ -44,8 +47,16 @@ class Entrant:
 
     @cached_property
     def revision(self) -> str:
-        """Records with another revision are out of date. Editing a plug-in file changes it."""
-        return hash_of(self.plugin[0]) if self.plugin else str(self.build().revision)
+        """Records with another revision are out of date.
+
+        Our own defenses declare theirs. For any other, an edit to its file is enough.
+        """
+        if self.plugin:
+            return hash_of(self.plugin[0])
+        defense = self.build()
+        if defense.__module__ in (f"defenses.{module}" for module in BUILT_IN):
+            return str(defense.revision)
+        return hash_of(defense.revision, inspect.getsource(sys.modules[defense.__module__]))
 
 
 def named(

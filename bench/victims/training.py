@@ -87,8 +87,10 @@ def infer(module: nn.Module, inputs: Rows | np.ndarray, dtype: type = np.float32
     return outputs
 
 
+@torch.no_grad()
 def classify(model: Network, features: np.ndarray) -> np.ndarray:
-    return infer(model.head, features).argmax(1)
+    """The head's classes. It runs in float32 on any hardware, as it does in training."""
+    return model.head.eval()(as_tensor(features)).argmax(1).cpu().numpy()
 
 
 def stages(model: Network, start: int, stop: int) -> nn.Sequential:

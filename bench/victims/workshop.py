@@ -84,7 +84,8 @@ class Workshop:
             return None
         images = test.images[np.isin(test.labels, attack.sources(self.dataset.classes))]
         triggered = attack.stamp(images, rng_for("test", self.scenario.poisoning_id))
-        return float(np.mean(infer(model, triggered).argmax(1) == attack.target))
+        features = infer(stages(model, 0, 2), triggered)
+        return float(np.mean(classify(model, features) == attack.target))
 
     def _through_frozen(self, model: Network, images: np.ndarray) -> np.ndarray:
         if self.frozen == 0:

@@ -219,3 +219,17 @@ def test_a_faulty_folder_is_refused_with_the_cause(extra, cause, tmp_path, empty
 def test_a_name_cannot_leave_the_cache(tmp_path, empty_cache):
     with pytest.raises(InputError, match="cannot name a data set"):
         data.install("../pets", [unpacked(tmp_path / "pets", PETS)], empty_cache)
+
+
+def test_pictures_of_one_name_count_once_only_if_they_are_the_same(tmp_path, empty_cache):
+    others = {name: picture(7) for name in PETS}
+    one, copy, two = (
+        unpacked(tmp_path / name, files)
+        for name, files in zip("abc", (PETS, PETS, others), strict=True)
+    )
+    for paths, count in (([one, copy], 20), ([one, two], 40)):
+        data.install("pets", paths, empty_cache)
+        assert sum(data.describe("pets", empty_cache).sizes) == count
+    with pytest.raises(InputError, match="Two different files are called =cat/0"):
+        archives = [zipped(tmp_path / "a.zip", PETS), zipped(tmp_path / "b.zip", others)]
+        data.install("pets", archives, empty_cache)

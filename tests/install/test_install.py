@@ -68,3 +68,7 @@ def test_demo_and_scan_run_outside_the_checkout(installed, tmp_path):
         assert (folder / "local-results/index.html").exists()
         found = run(installed, "scan", "../x.npz", "--defense", "scan", "--json", cwd=folder)
         assert json.loads(found)["removed"] == list(range(300, 325))
+
+    script = [installed.with_name("python"), "-c", "import bench.scan"]
+    hidden = subprocess.run(script, cwd=crowded, capture_output=True, text=True)
+    assert "hides the `defenses` package" in hidden.stderr

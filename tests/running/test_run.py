@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -10,7 +11,7 @@ from bench.cli import main
 from bench.running.jobs import Judge
 from bench.victims import building
 from bench.victims.recipes import ARCHITECTURES
-from tests.support import PLUGIN, SMALL_SUITE, records, rewrite, write
+from tests.support import PLUGIN, SMALL_SUITE, launch, records, rewrite, write
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 FOLDER = Path("results/records/small")
@@ -236,3 +237,15 @@ def test_the_light_commands_load_neither_torch_nor_art(suite):
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_editing_an_installed_defense_reruns_it(suite):
+    write(Path("site/my-1.dist-info/METADATA"), "Name: my\nVersion: 1\n")
+    write(Path("site/my-1.dist-info/entry_points.txt"), "[pidan_bench.defenses]\nmy = my_own\n")
+    for share in (0.05, 0.125):
+        write(Path("site/my_own.py"), PLUGIN.replace("0.05", str(share)))
+        words = ["run", suite, "--defense", "outskirts", "--only", "attack=clean"]
+        run = launch(*words, env={**os.environ, "PYTHONPATH": "site"})
+        assert "outskirts" in run.communicate()[0]
+        (line,) = records(Path("results"))["records/small/outskirts.jsonl"]
+        assert line["defense_settings"] == {"share": share}

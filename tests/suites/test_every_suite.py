@@ -53,5 +53,5 @@ def test_the_suite_runs_whole(name, tiny_cache, tmp_path, monkeypatch):
         if not key.startswith("defense."):
             whole = suites.load(name, tiny_cache).cases
             swept = {str(record["settings"][key]) for record in results}
-            assert swept >= {str(case.settings()[key]) for case in whole} - {"1"}
+            assert swept >= {str(case.settings()[key]) for case in whole}
     assert list(tmp_path.glob("tables/**/*.tex")) and list(tmp_path.glob("figures/**/*.png"))

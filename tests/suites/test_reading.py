@@ -112,3 +112,9 @@ def test_only_selects_cases_and_says_what_there_is(cache):
 
 def test_every_suite_has_a_make_target():
     assert set(suites.built_in()) <= set((ROOT / "Makefile").read_text().replace(":", " ").split())
+
+
+def test_built_in_defenses_keep_their_records_until_their_revision_rises(cache):
+    for entrant in suites.load("core", cache).entrants:
+        if entrant.name.startswith(("pidan", "activation", "spect", "scan")):
+            assert entrant.revision == str(entrant.build().revision)
