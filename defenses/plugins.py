@@ -55,7 +55,10 @@ def _execute(source: str, filename: str) -> ModuleType:
         exec(code, vars(module))
     except (Exception, SystemExit) as error:
         sys.modules.pop(module.__name__, None)
-        raise LoadError(f"{filename}: loading it raised {describe(error, filename)}") from error
+        cause = describe(error, filename)
+        if isinstance(error, ModuleNotFoundError):
+            cause += ". A plug-in file can import installed packages, but not the files beside it"
+        raise LoadError(f"{filename}: loading it raised {cause}") from error
     return module
 
 

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from bench.records import Store
     from bench.running.agenda import Agenda
 
+DEFENSE = "defense."
+
 
 def run(
     name: SuiteName,
@@ -52,7 +54,11 @@ def run(
     ] = None,
     settings: Annotated[
         list[str] | None,
-        option("--set", "KEY=VALUE", "Change a setting in every scenario. Repeatable."),
+        option(
+            "--set",
+            "KEY=VALUE",
+            "Change a setting in every scenario, or as defense.KEY in --defense. Repeatable.",
+        ),
     ] = None,
 ) -> None:
     """Run what is missing of a suite, and print its table."""
@@ -64,11 +70,13 @@ def run(
     from bench.suites.grid import assignment
 
     cache = Cache()
-    overrides = dict(map(assignment, settings or []))
+    changes = dict(map(assignment, settings or []))
+    overrides = {key: value for key, value in changes.items() if not key.startswith(DEFENSE)}
+    tuning = {key.removeprefix(DEFENSE): changes[key] for key in changes if key not in overrides}
     suite = suites.load(name, cache, overrides)
-    agenda = Agenda.chosen(suite, defense or [], [*map(assignment, only or [])])
+    agenda = Agenda.chosen(suite, defense or [], [*map(assignment, only or [])], tuning)
     if out is None:
-        local = name == "demo" or overrides or any(entrant.plugin for entrant in agenda.entrants)
+        local = name == "demo" or changes or any(entrant.plugin for entrant in agenda.entrants)
         out = LOCAL_RESULTS if local else RESULTS
     check_folder(out)
     store = Store.of(out, suite.name)
@@ -83,6 +91,8 @@ def run(
 
     report.render(out, suite.name)
     print(report.summary(out, suite.name))
+    for left in agenda.leftovers(store):
+        tell(f"{left} is from an earlier run. To drop it, delete {store.file_of(left)}.")
     if failures:
         tell(f"{len(failures)} of this run's jobs failed, as said above. The rest are recorded.")
         raise typer.Exit(1)

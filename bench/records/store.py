@@ -63,8 +63,11 @@ class Store:
         with self._lock():
             if self.victims()[record["victim"]]["fingerprint"] != record["fingerprint"]:
                 raise OtherVictimError
-            path = self.folder / f"{record['defense']}.jsonl"
+            path = self.file_of(record["defense"])
             _write(path, [*_read(path), record])
+
+    def file_of(self, defense: str) -> Path:
+        return self.folder / f"{defense}.jsonl"
 
     def _defense_files(self) -> list[Path]:
         return sorted(path for path in self.folder.glob("[!.]*.jsonl") if path.name != VICTIMS)

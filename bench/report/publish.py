@@ -1,4 +1,4 @@
-"""Carry the results of a checkout into its README, its docs and `scan`'s alarm counts.
+"""Carry the results of a checkout into its README, its docs and what `scan` says of them.
 
 Run it as `python -m bench.report.publish`, after `pidan-bench report`.
 """
@@ -13,6 +13,7 @@ from pathlib import Path
 from bench.errors import InputError
 from bench.report.folder import differs, write_changed
 from bench.report.formats import as_markdown
+from bench.report.ranking import standings
 from bench.report.results import Case, Results, load
 from bench.report.section import Section
 from bench.report.tables import overview
@@ -42,6 +43,7 @@ def outdated(root: Path = ROOT) -> dict[Path, str]:
     documents = [*root.glob("README.md"), *sorted(root.glob("docs/*.md"))]
     wanted = {path: _filled(path, texts) for path in documents}
     wanted[root / "bench/scan/alarms.json"] = json.dumps(alarms(suites), indent=1) + "\n"
+    wanted[root / "bench/scan/ranks.json"] = json.dumps(ranks(suites), indent=1) + "\n"
     return {path: text for path, text in wanted.items() if differs(path, text)}
 
 
@@ -72,6 +74,17 @@ def alarms(suites: Sequence[Results]) -> dict[str, list[dict[str, str | int]]]:
         ]
         for defense, datasets in sorted(raised.items())
     }
+
+
+def ranks(suites: Sequence[Results]) -> list[dict[str, str | float]]:
+    """The ranked defenses of `core`, the best first."""
+    return [
+        {"defense": standing.entrant.variant, "rank": standing.rank, "f1": round(standing.f1, 3)}
+        for results in suites
+        if results.name == "core"
+        for standing in standings(results)
+        if standing.rank is not None
+    ]
 
 
 def _counts(case: Case) -> bool:

@@ -17,6 +17,7 @@ class Standing:
     """The rank and variant of each defense that it cannot be told from."""
     obstacle: str = ""
     """Why it has no rank."""
+    f1: float = 0.0
 
 
 def contest(results: Results) -> list[Case]:
@@ -46,7 +47,7 @@ def standings(results: Results) -> list[Standing]:
         return tuple(sorted((ranks[other], other) for other in others))
 
     ranked.sort(key=lambda entrant: ranks[entrant.variant])
-    return [Standing(e, ranks[e.variant], ties(e.variant)) for e in ranked] + [
+    return [Standing(e, ranks[e.variant], ties(e.variant), f1=means[e.variant]) for e in ranked] + [
         Standing(e, obstacle=obstacles[e.variant]) for e in results.entrants if e not in ranked
     ]
 

@@ -1,18 +1,21 @@
 """What a suite asks for, and what of it the records still lack."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 from typing import Any
 
+from bench.errors import InputError
 from bench.hashing import flatten
 from bench.records import FORMAT, Plan, Store
 from bench.running.controls import Control, controls
 from bench.running.jobs import Judge, Prepare, plain
 from bench.suites import Case, Entrant, Suite
 from bench.suites.entrants import distinct, named
+from bench.suites.grid import expand
+from bench.suites.reading import naming
 from bench.victims import Scenario
 
 
@@ -24,13 +27,21 @@ class Agenda:
 
     @classmethod
     def chosen(
-        cls, suite: Suite, defenses: Sequence[str], only: Sequence[tuple[str, Any]]
+        cls,
+        suite: Suite,
+        defenses: Sequence[str],
+        only: Sequence[tuple[str, Any]] = (),
+        tuning: Mapping[str, Any] | None = None,
     ) -> "Agenda":
-        """A named defense runs with the suite's settings for it, and a file beside the others."""
+        """A named defense has the suite's settings unless tuned. A file runs beside the others."""
+        if tuning and not defenses:
+            raise InputError(f"--set defense.{min(tuning)} needs --defense, to say whose it is.")
+        with naming("--set"):
+            points = expand(tuning or {})
         entrants: list[Entrant] = []
-        for entrant in (entrant for choice in defenses for entrant in named(choice)):
+        for entrant in (e for choice in defenses for point in points for e in named(choice, point)):
             variants = [own for own in suite.entrants if own.name == entrant.name]
-            entrants += variants if variants and not entrant.plugin else [entrant]
+            entrants += variants if variants and not (entrant.plugin or tuning) else [entrant]
         if not entrants:
             entrants = list(suite.entrants)
         elif any(entrant.plugin for entrant in entrants):
@@ -84,6 +95,11 @@ class Agenda:
             if judges or not described:
                 lacking[scenario] = judges
         return lacking
+
+    def leftovers(self, store: Store) -> list[str]:
+        """The defenses with records that neither the suite nor this run names any more."""
+        known = {entrant.name for entrant in self.widened().entrants}
+        return sorted({r["defense"] for r in store.results() if not r["control"]} - known)
 
     def plan(self) -> Plan:
         suite = self.suite

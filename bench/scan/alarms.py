@@ -6,7 +6,7 @@ from pathlib import Path
 
 from defenses import Defense
 
-# Written by `pidan-bench report`: {"pidan": [{"dataset": "gtsrb", "alarms": 3, "models": 3}]}.
+# Written by `make report`: {"pidan": [{"dataset": "gtsrb", "alarms": 3, "models": 3}]}.
 ALARMS = Path(__file__).with_name("alarms.json")
 
 

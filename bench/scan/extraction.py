@@ -1,5 +1,6 @@
 """Taking features from a torch model, which is left as it was found."""
 
+import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from itertools import chain
@@ -43,6 +44,11 @@ class Tap:
     """Watches the input of the last linear layer to run, or the output of a chosen layer."""
 
     def __init__(self, model: nn.Module, layer: Layer) -> None:
+        if not isinstance(model, nn.Module):
+            raise InputError(
+                f"The model must be a torch module, not {type(model).__name__}. Load a state "
+                "dictionary into its network first."
+            )
         self.model = model
         self.layer = None if layer is None else _find(model, layer)
         tensors = list(chain(model.parameters(), model.buffers()))
@@ -64,8 +70,7 @@ class Tap:
 
     def features(self, inputs: Any) -> torch.Tensor:
         self.seen.clear()
-        inputs = self._moved(inputs)
-        output = self.model(**inputs) if isinstance(inputs, Mapping) else self.model(inputs)
+        output = self._call(self._moved(inputs))
         outputs = _tensors(output)
         head = self.seen.get("linear output")
         is_head = head is not None and head.numel() in {tensor.numel() for tensor in outputs}
@@ -85,6 +90,22 @@ class Tap:
                 "earlier layer, or leave layer= out."
             )
         return features
+
+    def _call(self, inputs: Any) -> Any:
+        """Of a dictionary, the model gets the entries that it names, or else the float tensor."""
+        args, kwargs = [inputs], {}
+        if isinstance(inputs, Mapping):
+            named = inspect.signature(self.model.forward).parameters
+            takes_all = any(p.kind is p.VAR_KEYWORD for p in named.values())
+            kwargs = {key: value for key, value in inputs.items() if takes_all or key in named}
+            args = [] if kwargs else [t for t in _tensors(inputs) if t.is_floating_point()]
+        try:
+            return self.model(*args, **kwargs)
+        except (TypeError, RuntimeError) as error:
+            raise InputError(
+                f"The model failed on a batch: {error}\nEach batch must be (inputs, labels, ...), "
+                "or a dictionary with the labels and the model's inputs."
+            ) from error
 
     # The hooks copy, since a later step may work in place.
     def _linear(self, _: nn.Module, args: tuple, kwargs: dict, output: torch.Tensor) -> None:

@@ -7,6 +7,8 @@ from bench.scan import features, labels
 from bench.scan.samples import Samples
 from defenses import Evidence
 
+PROBES = 20
+
 
 def prepare(
     training: Samples, trusted: Samples | None, notes: list[str]
@@ -38,7 +40,22 @@ def prepare(
     trusted_x = features.matrix(trusted.features, shift, keep=codes >= 0)
     if x.shape == trusted_x.shape and all(map(np.array_equal, x, trusted_x)):
         notes.append("The trusted set is the training set, so any poison in it is trusted too.")
+    elif _mostly_among(trusted_x, x):
+        notes.append(
+            "Most trusted samples are in the training set too. They should be held out, and any "
+            "poison among them is trusted."
+        )
     return Evidence(x, classes.codes, trusted_x, codes[codes >= 0]), classes.labels
+
+
+def _mostly_among(trusted: np.ndarray, training: np.ndarray) -> bool:
+    """Whether over half of a sample of the trusted rows are training rows, to rounding."""
+    probes = np.asarray(trusted[:: -(-len(trusted) // PROBES)], np.float64)
+    direction = np.random.default_rng(0).standard_normal(training.shape[1]).astype(training.dtype)
+    shadows = training @ direction  # equal rows have equal shadows, so only the nearest can match
+    nearest = [np.abs(shadows - shadow).argmin() for shadow in probes @ direction]
+    gaps = np.linalg.norm(training[nearest] - probes, axis=1)
+    return bool(np.mean(gaps <= 1e-5 * np.linalg.norm(probes - probes.mean(0), axis=1)) > 0.5)
 
 
 def _check_trusted(trusted: Samples, training: Samples, survey: features.Survey) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bench.scan.alarms import alarm_history
 from bench.scan.labels import Label
+from bench.scan.standing import standing
 from defenses import Defense, Evidence, Verdict
 
 
@@ -71,8 +72,8 @@ class Result:
 
     @property
     def caution(self) -> str:
-        """How often this defense raised an alarm on the benchmark's clean models."""
-        return alarm_history(self.defense)
+        """This defense's rank in the benchmark, and how often it raised an alarm on clean models."""
+        return f"{standing(self.defense)} {alarm_history(self.defense)}".lstrip()
 
     def as_dict(self) -> dict[str, Any]:
         """What `scan --json` prints."""

@@ -37,7 +37,7 @@ def built_in() -> dict[str, Path]:
 def load(choice: str, cache: Cache, overrides: Mapping[str, Any] | None = None) -> Suite:
     """A suite by name or by path. Overrides replace a setting in all of its scenarios."""
     path, overrides = _find(choice), overrides or {}
-    with _naming(str(path)):
+    with naming(str(path)):
         file = parse(SuiteFile, _read(path))
         cases = _cases(file.scenarios, overrides, path, cache)
         sweep = (file.sweep,) if isinstance(file.sweep, str) else tuple(file.sweep)
@@ -90,14 +90,15 @@ def _cases(
     cases: list[Case] = []
     everything: list[grid.Point] = []
     for number, table in enumerate(tables, 1):
-        with _naming(f"{path}, [[scenarios]] number {number}"):
+        with naming(f"{path}, [[scenarios]] number {number}"):
             written = grid.expand(table)
             check_keys({key: None for point in written for key in point}, written)
             kept = [{k: v for k, v in point.items() if k not in replaced} for point in written]
             points = [point | change for point in kept for change in grid.expand(overrides)]
             cases += [case_of(point, cache) for point in points]
             everything += points
-    check_keys(overrides, everything)
+    with naming("--set"):
+        check_keys(overrides, everything)
     return tuple(dict.fromkeys(cases))
 
 
@@ -118,7 +119,8 @@ def _name(path: Path, overrides: Mapping[str, Any]) -> str:
 
 
 @contextmanager
-def _naming(place: str) -> Iterator[None]:
+def naming(place: str) -> Iterator[None]:
+    """Report a setting that cannot work as bad input, and say where it stands."""
     try:
         yield
     except SettingError as error:

@@ -64,6 +64,8 @@ def _poison_and_train(shop: Workshop, model: Network) -> dict[str, np.ndarray]:
     nothing = np.zeros(len(genuine.labels), bool)
     labels = np.concatenate([genuine.labels, poison.labels])[rows]
     poisoned = np.concatenate([nothing, ~poison.covers])[rows]
+    if poisoned.any() and poisoned[labels == labels[poisoned][0]].mean() >= 0.5:
+        tell(f"{scenario}: half of the target class or more is poison, which few defenses expect.")
     inputs = shop.training_inputs(model, poison, rows)
     if not attack.trains:
         objective = attack.objective(model.width, hardware.device())

@@ -26,7 +26,8 @@ def test_regions_are_filled_and_the_prose_stays(root):
     core = Suite(root / "results", "core", "ab", ranked=True).contest(a=[0.25, 0.75], b=[1, None])
     core.case(run=False)
     core.save()
-    assert set(publish(root)) == {readme, page, root / "bench/scan/alarms.json"}
+    packaged = {root / "bench/scan/alarms.json", root / "bench/scan/ranks.json"}
+    assert set(publish(root)) == {readme, page, *packaged}
     text = readme.read_text()
     assert text.startswith("Before \\1\n<!-- generated: headline -->\n\n| Rank |")
     assert "| 1 | a | 0.500 [0.250, 0.750] |" in text and core.results().version in text

@@ -215,6 +215,8 @@ def test_pruning_spares_a_users_victims_while_their_suite_file_exists(suite, emp
         ["run", "small.toml", "--only", "seed"],
         ["run", "small.toml", "--set", "sed=1"],
         ["run", "small.toml", "--scheduler", "no such://thing"],
+        ["run", "small.toml", "--set", "defense.cpv=0.9"],
+        ["run", "small.toml", "--defense", "pidan", "--set", "defense.cpv=[]"],
         ["verify", "small.toml"],
         ["report"],
         ["data", "pets"],
@@ -249,3 +251,14 @@ def test_editing_an_installed_defense_reruns_it(suite):
         assert "outskirts" in run.communicate()[0]
         (line,) = records(Path("results"))["records/small/outskirts.jsonl"]
         assert line["defense_settings"] == {"share": share}
+
+
+def test_set_tunes_a_plugin_and_a_renamed_one_is_pointed_out(suite, capsys):
+    words = ["run", suite, "--defense", "mine.py", "--only", "attack=badnets"]
+    assert main([*words, "--set", "defense.share=[0.02, 0.1]"]) == 0
+    lines = records(Path("local-results"))["records/small/outskirts.jsonl"]
+    assert [line["defense_settings"]["share"] for line in lines] == [0.02, 0.1]
+    assert "earlier run" not in capsys.readouterr().err
+    write(Path("mine.py"), PLUGIN.replace('"outskirts"', '"suburbs"'))
+    assert main(words) == 0
+    assert "delete local-results/records/small/outskirts.jsonl" in capsys.readouterr().err

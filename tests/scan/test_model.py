@@ -112,7 +112,7 @@ def test_the_model_and_the_generator_are_left_as_they_were():
     modes = [module.training for module in model.modules()]
     state = torch.get_rng_state()
     far(model, data.DataLoader(TRAINING, 16, shuffle=True))
-    with pytest.raises(RuntimeError):
+    with pytest.raises(InputError, match="running_mean"):
         far(model, data.TensorDataset(torch.ones(9, 5), torch.ones(9)))
     assert [module.training for module in model.modules()] == modes
     assert not model[0].running_mean.any()

@@ -33,7 +33,7 @@ def as_latex(table: Table) -> str:
     notes = _text(" ".join(table.footnotes))
     if table.cites:
         notes += rf" Sources: \cite{{{','.join(table.cites)}}}."
-    lines = [f"% Needs {PACKAGES}, and references.bib for the sources."]
+    lines = [f"% Needs {PACKAGES}, and the results folder's references.bib."]
     for number, page in enumerate(pages, 1):
         part = f" (part {number} of {len(pages)})" if len(pages) > 1 else ""
         lines += [
