@@ -51,7 +51,7 @@ def prepare(
 def _mostly_among(trusted: np.ndarray, training: np.ndarray) -> bool:
     """Whether over half of a sample of the trusted rows are training rows, to rounding."""
     probes = np.asarray(trusted[:: -(-len(trusted) // PROBES)], np.float64)
-    direction = np.random.default_rng(0).standard_normal(training.shape[1]).astype(training.dtype)
+    direction = np.asarray(np.random.default_rng(0).normal(size=probes.shape[1]), training.dtype)
     shadows = training @ direction  # equal rows have equal shadows, so only the nearest can match
     nearest = [np.abs(shadows - shadow).argmin() for shadow in probes @ direction]
     gaps = np.linalg.norm(training[nearest] - probes, axis=1)

@@ -72,7 +72,7 @@ class Result:
 
     @property
     def caution(self) -> str:
-        """This defense's rank in the benchmark, and how often it raised an alarm on clean models."""
+        """This defense's rank in the benchmark, and its alarms on clean models."""
         return f"{standing(self.defense)} {alarm_history(self.defense)}".lstrip()
 
     def as_dict(self) -> dict[str, Any]:
