@@ -75,14 +75,15 @@ class Agenda:
 
     def missing(self, store: Store, among: Iterable[Scenario]) -> dict[Scenario, list[Judge]]:
         """The victims that need any work, each with the judgements that it lacks."""
-        victims = store.victims()
+        scenarios = {scenario.id: scenario for scenario in among}
+        victims = store.victims(scenarios)
         current = {
             (record["case"], record["variant"], record["revision"], record["fingerprint"])
-            for record in store.results()
+            for record in store.results(scenarios)
             if record["status"] != "failed"
         }
         lacking = {}
-        for scenario in among:
+        for scenario in scenarios.values():
             victim, judges = victims.get(scenario.id), self.judges(scenario)
             described = False
             if victim is not None and victim["revision"] == scenario.revision:
