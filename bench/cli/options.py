@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bench.errors import InputError
+from bench.arguments import check_folder as check_folder
 
 RESULTS, LOCAL_RESULTS = Path("results"), Path("local-results")
 
@@ -20,10 +20,3 @@ SuiteName = Annotated[
     str, typer.Argument(metavar="SUITE", help="A name from `pidan-bench list`, or a TOML file.")
 ]
 Results = Annotated[Path, option("--out", "DIR", "The results folder. By default `results`.")]
-
-
-def check_folder(path: Path) -> None:
-    """Refuse a results folder that cannot be made, before any work is done for it."""
-    existing = next(part for part in (path, *path.parents) if part.exists())
-    if not existing.is_dir():
-        raise InputError(f"--out {path}: {existing} is a file, not a folder.")

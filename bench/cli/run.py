@@ -104,7 +104,7 @@ def _say_what_is_missing(
     from bench.running import estimate, runner, workers
 
     missing = agenda.missing(store, agenda.by_victim)
-    untrained = estimate.untrained(runner.to_prepare(agenda, store, replace), cache)
+    untrained = estimate.untrained(runner.to_prepare(agenda, missing, replace), cache)
     own = sum(scenario in agenda.by_victim for scenario in untrained)
     clean = f", and {len(untrained) - own} clean to start from" if len(untrained) > own else ""
     judges = [judge for judges in missing.values() for judge in judges]

@@ -4,12 +4,12 @@ import json
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import Annotated
 
 import typer
 
+from bench.arguments import key_and_value
 from bench.cli.options import option
-from bench.errors import InputError
 from bench.text import printable
 
 
@@ -60,7 +60,7 @@ def scan(
     from bench.scan.judge import judge
     from bench.scan.readers import TableOptions, read
 
-    chosen = _parse(settings or [])
+    chosen = dict(key_and_value(setting, "--set cpv=0.98") for setting in settings or [])
     if out is not None:
         check_folder(out)
     notes: list[str] = []
@@ -69,28 +69,12 @@ def scan(
         result = judge(*sets, defense, chosen, notes)
 
     for note in result.notes:
-        _say(f"Note: {printable(note)}", sys.stderr)
+        print(f"Note: {printable(note)}", file=sys.stderr)
     if as_json:
-        _say(json.dumps(result.as_dict()), sys.stdout)
-        _say(result.caution, sys.stderr)
+        print(json.dumps(result.as_dict()))
+        print(result.caution, file=sys.stderr)
     else:
-        _say(str(result), sys.stdout)
+        print(result)
     if out is not None:
         for path in result.save(out):
-            _say(f"Wrote {printable(path)}", sys.stderr)
-
-
-def _parse(settings: list[str]) -> dict[str, str]:
-    parsed = {}
-    for setting in settings:
-        key, equals, value = setting.partition("=")
-        if not equals or not key.strip():
-            raise InputError(f"--set {printable(setting)} is not KEY=VALUE, as in --set cpv=0.98.")
-        parsed[key.strip()] = value.strip()
-    return parsed
-
-
-def _say(text: str, stream: TextIO) -> None:
-    """Print, spelling out any character that the terminal's encoding lacks."""
-    encoding = stream.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream)
+            print(f"Wrote {printable(path)}", file=sys.stderr)

@@ -1,6 +1,5 @@
 """How much training a run still needs, and how long this machine will take over it."""
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
@@ -9,6 +8,7 @@ import numpy as np
 
 from bench import data
 from bench.cache import Cache
+from bench.speed.timing import timed
 from bench.victims import Scenario, is_cached
 from bench.victims.recipes import ARCHITECTURES
 
@@ -73,6 +73,4 @@ def _pace(network: str, side: int, frozen: int) -> tuple[float, float]:
 
 def _time(work: Callable[[], object]) -> float:
     work()  # the first call pays for setting up
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
+    return timed(work)

@@ -1,6 +1,7 @@
 """Running what is missing of a suite, and storing each record as it arrives."""
 
 import time
+from collections.abc import Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
 from typing import Any
@@ -32,7 +33,7 @@ def run(
     replace: bool = False,
 ) -> list[str]:
     """Run, and return a message for each failure. One failure stops nothing else."""
-    scenarios = to_prepare(agenda, store, replace)
+    scenarios = to_prepare(agenda, agenda.missing(store, agenda.by_victim), replace)
     for dataset in dict.fromkeys(scenario.dataset for scenario in scenarios):
         data.digest(dataset, cache)  # any download happens once, and fails before any training
     store.set_plan(agenda.plan())
@@ -46,9 +47,8 @@ def run(
         return _Run(agenda, store, cache, replace, [*map(agenda.prepare, scenarios)]).finish(pool)
 
 
-def to_prepare(agenda: Agenda, store: Store, replace: bool) -> list[Scenario]:
+def to_prepare(agenda: Agenda, missing: Iterable[Scenario], replace: bool) -> list[Scenario]:
     """The victims that lack records. With `replace` all, since each has to be compared."""
-    missing = agenda.missing(store, agenda.by_victim)
     return list(agenda.by_victim if replace else missing)
 
 
@@ -101,7 +101,7 @@ class _Run:
 
     def _add_victim(self, scenario: Scenario, record: VictimRecord) -> None:
         self.prepared.add(scenario.clean)
-        old = self.store.victims().get(scenario.id)
+        old = self.store.victims({scenario.id}).get(scenario.id)
         self.store.add_victim(record, self.replace)
         rebuilt = old is not None and old["fingerprint"] != record["fingerprint"]
         agenda = self.agenda.widened() if rebuilt else self.agenda

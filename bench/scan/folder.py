@@ -5,6 +5,7 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
+from bench import arguments
 from bench.errors import InputError
 from bench.files import write_whole
 from bench.scan.wording import cause
@@ -16,9 +17,7 @@ RECEIPT = ".pidan-bench-scan.json"  # The digests of what scans wrote.
 def check_folder(folder: Path) -> None:
     """Refuse a folder in which writing would destroy something."""
     try:
-        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-        if not nearest.is_dir():
-            raise InputError(f"{nearest} is a file. Name a folder for --out.")
+        arguments.check_folder(folder)
         ours = _receipt(folder)
         for path in (folder / name for name in OUTPUTS):
             if path.exists() and not (path.is_file() and _digest(path.read_bytes()) in ours):

@@ -4,7 +4,6 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from time import perf_counter
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from bench.speed.baselines import art_spectral_signatures, gram_and_eigh
 from bench.speed.direct_scan import direct_scan
 from bench.speed.measurement import Measurement, at_most, faster_by
 from bench.speed.synthetic import synthetic_evidence
+from bench.speed.timing import timed
 from defenses import Evidence
 
 _PIDAN = ("pidan", "pidan-printed", "pidan-trusted")
@@ -105,9 +105,7 @@ def _seconds(run: Callable[[], object]) -> float:
     """The best of three runs, or of fewer where they are long."""
     times: list[float] = []
     while len(times) < 3 and sum(times) < _ENOUGH_SECONDS:
-        start = perf_counter()
-        run()
-        times.append(perf_counter() - start)
+        times.append(timed(run))
     return min(times)
 
 

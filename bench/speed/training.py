@@ -1,12 +1,11 @@
 """The training loop beside a plain float32 `DataLoader` loop on the same network."""
 
-import time
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from bench.speed.measurement import Measurement, faster_by
+from bench.speed.timing import timed
 from bench.victims.recipes import ARCHITECTURES
 
 
@@ -40,14 +39,8 @@ def measure_training(quick: bool = False) -> Measurement:
         loss.item()  # waits for a GPU
 
     with hardware.repeatable(0):
-        rounds = [(_seconds(ours), _seconds(plain)) for _ in range(1 if quick else 3)]
+        rounds = [(timed(ours), timed(plain)) for _ in range(1 if quick else 3)]
     seconds, baseline = np.min(rounds, axis=0).tolist()
     factor, precision = (2.5, "bfloat16") if hardware.has_bfloat16() else (1, "float32")
     work = f"Training the paper's network in {precision}, {count:,} images, one thread"
     return faster_by(factor, work, seconds, "a plain float32 DataLoader loop", baseline)
-
-
-def _seconds(work: Callable[[], None]) -> float:
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started

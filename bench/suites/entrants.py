@@ -70,9 +70,8 @@ def named(
             names = [n for n, cls in defenses.available().items() if GROUPS[choice](cls.needs)]
         elif choice.lower().endswith(".py"):
             path = near / Path(choice).expanduser()
-            names = [cls.name for cls in defenses.load_file(path)]
-            with tokenize.open(path) as file:
-                plugin = file.read(), str(path)
+            plugin = _source(path), str(path)
+            names = list(_classes(*plugin))
         entrants = [Entrant(name, given or {}, plugin) for name in names]
         for entrant in entrants:
             entrant.build()
@@ -92,6 +91,15 @@ def distinct(entrants: list[Entrant]) -> tuple[Entrant, ...]:
                 "Rename one."
             )
     return tuple({entrant.variant: entrant for entrant in entrants}.values())
+
+
+def _source(path: Path) -> str:
+    try:
+        with tokenize.open(path) as file:
+            return file.read()
+    except (OSError, SyntaxError, UnicodeError):
+        defenses.load_file(path)  # It fails in the same way, with a message for the user.
+        raise
 
 
 @cache

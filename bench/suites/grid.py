@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from attacks import require
-from bench.errors import InputError
+from bench.arguments import key_and_value
 
 Point = dict[str, Any]
 MOST_POINTS = 100_000
@@ -48,13 +48,11 @@ def nested(point: Point) -> dict[str, Any]:
 
 def assignment(text: str) -> tuple[str, Any]:
     """Read `KEY=VALUE` from the command line. A value that is no TOML is text."""
-    key, equals, value = text.partition("=")
-    if not (equals and key.strip()):
-        raise InputError(f"{text!r} is not of the form KEY=VALUE.")
+    key, value = key_and_value(text, "seed=0")
     try:
-        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+        return key, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
-        return key.strip(), value.strip()
+        return key, value
 
 
 def _axis(key: str, value: Any) -> list[Point]:
