@@ -9,13 +9,14 @@ BENCH := $(BIN)/pidan-bench
 
 # In order of importance, which is the order in which `make results` runs them.
 SUITES := core gtsrb paper-conditions poison-rate clean-rate trigger-size trigger-position cpv \
-	adaptive repair multi-source trigger-kind binary flattening imagenet20
+	adaptive hard-rates hard repair multi-source trigger-kind binary flattening imagenet20
 
 # A path reaches the shell through the environment, so that any character in it stays text.
 export PIDAN_BENCH_DEFENSE := $(value DEFENSE)
-unexport DEFENSE
+export PIDAN_BENCH_FEATURES := $(value FEATURES)
+unexport DEFENSE FEATURES
 
-.PHONY: help install demo compare results report verify speed test lint check $(SUITES)
+.PHONY: help install demo compare results report verify speed authors test lint check $(SUITES)
 .NOTPARALLEL:
 
 help: ## Show this list
@@ -43,6 +44,8 @@ compare: $(INSTALLED) ## Rank your defense beside ours: DEFENSE=mine.py [SUITE=c
 	$(BENCH) run $(SUITE) --defense "$$PIDAN_BENCH_DEFENSE" --jobs $(JOBS) $(ARGS)
 
 results: $(INSTALLED) ## Regenerate every suite and the speed table, which takes days of one core
+	@if test -n "$$PIDAN_BENCH_FEATURES"; then $(BENCH) authors -- "$$PIDAN_BENCH_FEATURES"; \
+	else echo "Without FEATURES=FILE, results/records/authors.json stays as it is." >&2; fi
 	$(MAKE) --keep-going $(SUITES) ARGS='--replace $(ARGS)'
 	$(MAKE) speed report ARGS=
 
@@ -55,6 +58,10 @@ verify: $(INSTALLED) ## Rerun a sample and compare it with the records: [SUITE=c
 
 speed: $(INSTALLED) ## Time the defenses and the training beside their baselines
 	$(BENCH) speed --out results $(ARGS)
+
+authors: $(INSTALLED) ## Run the defenses on the features of PiDAn's authors: FEATURES=authors.npz
+	@test -n "$$PIDAN_BENCH_FEATURES" || { echo "Name the file: make authors FEATURES=authors.npz" >&2; exit 2; }
+	$(BENCH) authors $(ARGS) -- "$$PIDAN_BENCH_FEATURES"
 
 test: $(INSTALLED) ## Run the tests
 	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 $(ARGS)

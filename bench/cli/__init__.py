@@ -24,12 +24,14 @@ app.command("list")(manage.list_everything)
 app.command("verify")(results.verify)
 app.command("cache")(manage.cache)
 app.command("speed")(results.speed)
+app.command("authors")(results.authors)
 
 
 def main(argv: list[str] | None = None) -> int:
     """The exit status: 0 for a finished job, 2 for bad input, 1 when part of the job failed."""
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):  # Spell out any character that their encoding lacks.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -1,4 +1,4 @@
-"""`pidan-bench report`, `verify` and `speed`."""
+"""`pidan-bench report`, `verify`, `speed` and `authors`."""
 
 import json
 from pathlib import Path
@@ -58,3 +58,29 @@ def speed(
     print(speed_table(record))
     if out is not None:
         write_whole(out / "records" / "speed.json", json.dumps(record, indent=1) + "\n")
+
+
+def authors(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="An .npz with features, labels, trusted_features, trusted_labels and poisoned.",
+        ),
+    ],
+    defense: Annotated[
+        list[str] | None,
+        option("--defense", "NAME", "By default every feature-based one. Repeatable."),
+    ] = None,
+    out: Results = RESULTS,
+) -> None:
+    """Run the defenses on the features that PiDAn's authors released, and store the record."""
+    from bench.records.authors import write_authors
+    from bench.report.formats import as_text
+    from bench.report.paper.authors import authors as table
+    from bench.running.authors import authors_record
+
+    check_folder(out)
+    record = authors_record(file, defense or ["@features"])
+    write_authors(out, record)
+    print(as_text(table(record)))

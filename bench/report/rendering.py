@@ -9,6 +9,7 @@ from pathlib import Path
 
 from bench.errors import InputError
 from bench.progress import tell
+from bench.records.authors import AuthorsRecord, read_authors
 from bench.report import citations
 from bench.report.figures.picture import KINDS, Picture
 from bench.report.folder import Folder, differs, opened
@@ -62,15 +63,16 @@ class _Report:
     suite: str | None
     sections: list[Section]
     speed: Table | None
+    authors: AuthorsRecord | None
 
     @classmethod
     def read(cls, out: Path, suite: str | None) -> "_Report":
-        suites, speed = load(out), stored_speed(out)
-        if suite is None and not (speed or any(results.victims for results in suites)):
+        suites, speed, authors = load(out), stored_speed(out), read_authors(out)
+        if suite is None and not (speed or authors or any(results.victims for results in suites)):
             raise _no_records(out, suite)
         if suite is not None and suite not in (results.name for results in suites):
             raise _no_records(out, suite)
-        return cls(out, suite, [*map(Section, suites)], speed)
+        return cls(out, suite, [*map(Section, suites)], speed, authors)
 
     @property
     def chosen(self) -> list[Section]:
@@ -78,12 +80,11 @@ class _Report:
 
     def texts(self) -> dict[str, str]:
         suites = [section.results for section in self.sections]
-        closing = [
-            table for table in (overview.coverage(suites), self.speed) if table and table.rows
-        ]
+        paper = reproduction.contents({results.name: results for results in suites}, self.authors)
+        across = (overview.coverage(suites), self.speed, paper["authors"] if paper else None)
+        closing = [table for table in across if table and table.rows]
         tables = [overview.all_victims(suites), overview.all_leaderboards(suites), *closing]
         tables += [table for section in self.chosen for table in section.tables.values()]
-        paper = reproduction.contents({results.name: results for results in suites})
         contents = {"sections": self.sections, "closing": closing, "reproduction": bool(paper)}
         return {
             **_files(tables),

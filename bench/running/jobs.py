@@ -38,13 +38,13 @@ class Prepare:
     """`showcase`, and the suite's analyses."""
 
     def __call__(self, cache: Cache) -> VictimRecord:
-        with _alone():
+        with alone():
             victim = obtain(self.scenario, cache)
             record = _heading(self.suite, victim) | {"revision": self.scenario.revision}
             record |= victim.facts
             if not victim.diverged:
                 record |= self._describe(victim, cache)
-        return cast(VictimRecord, _rounded(record))
+        return cast(VictimRecord, rounded(record))
 
     def _describe(self, victim: Victim, cache: Cache) -> Iterator[tuple[str, Any]]:
         if isinstance(self.scenario.attack, Backdoor):
@@ -74,7 +74,7 @@ class Judge:
         return self.case.scenario
 
     def __call__(self, cache: Cache) -> DefenseRecord:
-        with _alone():
+        with alone():
             victim = obtain(self.case.scenario, cache)
             record = _heading(self.suite, victim) | self._identity()
             record["environment"] |= {"libraries": record["environment"]["libraries"] | LIBRARIES}
@@ -84,7 +84,7 @@ class Judge:
                 record |= {"status": "not applicable", "reason": str(error), "seconds": 0.0}
             except defenses.DefenseError as error:
                 record |= {"status": "failed", "reason": str(error), "seconds": 0.0}
-        return cast(DefenseRecord, _rounded(record))
+        return cast(DefenseRecord, rounded(record))
 
     def _identity(self) -> dict[str, Any]:
         entrant = self.entrant
@@ -156,7 +156,7 @@ def _apply(defense: defenses.Defense, evidence: defenses.Evidence) -> defenses.V
 
 
 @contextmanager
-def _alone() -> Iterator[None]:
+def alone() -> Iterator[None]:
     """One job a process and one thread a job, so that results never depend on the workers.
 
     Whatever a plug-in prints goes to standard error, and stays out of the results.
@@ -179,10 +179,10 @@ def _heading(suite: str, victim: Victim) -> dict[str, Any]:
     }
 
 
-def _rounded(value: Any) -> Any:
+def rounded(value: Any) -> Any:
     """Measurements to six significant digits. Settings stay exact."""
     if isinstance(value, dict):
-        return {k: v if k.endswith("settings") else _rounded(v) for k, v in value.items()}
+        return {k: v if k.endswith("settings") else rounded(v) for k, v in value.items()}
     if isinstance(value, list):
-        return [_rounded(item) for item in value]
+        return [rounded(item) for item in value]
     return float(f"{value:.6g}") if isinstance(value, float) else value

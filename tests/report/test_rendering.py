@@ -57,7 +57,7 @@ def test_imagenet_20_is_called_a_stand_in_wherever_it_appears(tmp_path, drawn):
     suite.judge(suite.case(dataset="imagenet20", network="resnet18"))
     written = render(suite.save().out)
     silent = {path.stem for path in written if "with ResNet-18 stands in" not in path.read_text()}
-    assert silent == {"coverage", "references"}
+    assert silent == {"authors", "coverage", "references"}
 
 
 @pytest.mark.parametrize("call", [render, stale, lambda out: summary(out, "core")])

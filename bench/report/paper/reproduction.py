@@ -6,9 +6,11 @@ from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
+from bench.records.authors import AuthorsRecord
 from bench.report import measures as m
 from bench.report.cells import NOT_RUN, Cell, Estimate
 from bench.report.paper import conditions, reported, verdicts
+from bench.report.paper.authors import authors
 from bench.report.paper.claims import READINGS, Ours, Topic, largest, topics
 from bench.report.results import Results, worded
 from bench.report.table import Column, Table
@@ -18,7 +20,9 @@ from bench.report.tables.overview import stamped
 _VERDICTS = (verdicts.REPRODUCED, verdicts.NOT_REPRODUCED, verdicts.NOT_COMPARABLE, NOT_RUN.word)
 
 
-def contents(suites: Mapping[str, Results]) -> dict[str, Any] | None:
+def contents(
+    suites: Mapping[str, Results], released: AuthorsRecord | None = None
+) -> dict[str, Any] | None:
     """What the report's template needs, or None if none of the paper's experiments has run."""
     found, study = topics(suites), Ours.of(suites.get("paper-conditions"))
     used = {
@@ -26,13 +30,14 @@ def contents(suites: Mapping[str, Results]) -> dict[str, Any] | None:
         for o in (*(t.ours for t in found), study)
         if o.results and o.cases
     }
-    if not used:
+    if not (used or released):
         return None
     studied = study.results if any(case.records for case in study.cases) else None
     return {
         "rule": verdicts.RULE,
         "tally": stamped(_tally(found), [*used.values()]),
         "readings": _readings(largest(suites)),
+        "authors": authors(released),
         "embeddings": _embeddings(Ours.of(suites.get("adaptive"))),
         "conditions": studied and conditions.conditions(studied),
         "effects": studied and conditions.effects_table(studied),
