@@ -18,8 +18,10 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 _SUCCESS = 0.99  # a trigger counts if it sends this share of the images to its class
-_WINDOW = 10  # steps between two updates of λ, the weight of the mask's norm
-_FIRST_COST = 1e-3
+_WINDOW = 5  # steps between two updates of λ, the weight of the mask's norm
+_FIRST_COST = 5.0  # λ at the start, times the number of pixels
+_RAISE = 1.2  # λ's factor after a window in which the trigger worked
+_RATES = 0.2, 0.05  # Adam's first and last learning rate
 _PROBES = 256  # the most trusted images that rank the units
 
 
@@ -41,7 +43,7 @@ class NeuralCleanse(Defense):
 
     threshold: float = 2.0
     steps: int = 300
-    batch: int = 32
+    batch: int = 8
     units: float = 0.01
     false_alarms: float = 0.05
 
@@ -94,9 +96,10 @@ def _reverse_triggers(model: Any, images: np.ndarray, draws: np.ndarray, labels:
     device = as_input(images[:1], model).device
     targets = torch.tensor(labels, device=device).repeat_interleave(draws.shape[1])
     free = torch.zeros(len(labels), 4, *images.shape[1:3], device=device, requires_grad=True)
-    optimiser = torch.optim.Adam([free], lr=0.1, betas=(0.5, 0.9))
+    optimiser = torch.optim.Adam([free], betas=(0.5, 0.9))
+    rates = iter(np.linspace(*_RATES, len(draws)).tolist())
     best = torch.ones_like(free)
-    cost = torch.full((len(labels),), _FIRST_COST, device=device)
+    cost = torch.full((len(labels),), _FIRST_COST / free[0, 0].numel(), device=device)
     for window in np.array_split(draws, len(draws) // _WINDOW):
         success = torch.zeros_like(cost)
         for rows in window:
@@ -106,12 +109,13 @@ def _reverse_triggers(model: Any, images: np.ndarray, draws: np.ndarray, labels:
                 errors = torch.nn.functional.cross_entropy(logits, targets, reduction="sum")
                 norms = triggers[:, 0].sum(dim=(1, 2))
                 (free.grad,) = torch.autograd.grad(errors / len(rows) + cost @ norms, free)
+            optimiser.param_groups[0]["lr"] = next(rates)
             optimiser.step()
             success += (logits.argmax(dim=1) == targets).view(len(labels), -1).sum(dim=1)
         works = success >= _SUCCESS * window.size
         better = works & (norms < best[:, 0].sum(dim=(1, 2)))
         best[better] = triggers.detach()[better]
-        cost = torch.where(works, cost * 1.5, cost / 1.5**1.5)
+        cost = torch.where(works, cost * _RAISE, cost / _RAISE**1.5)
     return best
 
 

@@ -9,7 +9,7 @@ import numpy as np
 if TYPE_CHECKING:
     import torch
 
-_VALUES_A_BATCH = 256 * 32 * 32 * 3
+_VALUES_A_BATCH = 32 * 32 * 32 * 3  # few enough for the activations to stay in a core's cache
 
 
 def as_input(images: np.ndarray, model: torch.nn.Module) -> torch.Tensor:
@@ -21,6 +21,6 @@ def as_input(images: np.ndarray, model: torch.nn.Module) -> torch.Tensor:
 
 
 def batches(count: int, values_each: int) -> list[slice]:
-    """Slices that cover `count` items, each with about as many values as 256 small images."""
+    """Slices that cover `count` items, each with about as many values as 32 small images."""
     step = max(1, _VALUES_A_BATCH // values_each)
     return [slice(start, start + step) for start in range(0, count, step)]

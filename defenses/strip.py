@@ -1,5 +1,6 @@
 """STRIP: a trigger keeps the model sure of itself, whatever is laid over the image."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +10,10 @@ from defenses import Defense, Evidence, NotApplicable, Verdict
 from defenses.numerics.rows import canonical_order
 from defenses.querying import as_input, batches
 
-_ROUND = 10  # overlays between two looks at which samples are still in doubt
-_CLEAR = 3.0  # standard errors above the cut-off at which a sample is no longer in doubt
+_FEWEST_TRUSTED = 20
 _CALIBRATION = 1000  # the most trusted images that set the cut-off
+_MARGIN = 1.3  # the screen lets through at least this many times the share of false alarms
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -19,9 +21,10 @@ class Strip(Defense):
     """Suspect the images whose predictions have little entropy under clean overlays.
 
     Settings:
-        overlays: how many trusted images are added to each image, one at a time.
+        overlays: how many trusted images are added to a suspect, one at a time.
+        screen: how many of them every image gets. The n-th goes only to the images whose entropy
+            so far is as low as that of the share screen / n of the trusted images.
         false_alarms: the quantile of the trusted images' entropy that is the cut-off.
-        stop_early: stop querying an image once it is clearly above the cut-off.
     """
 
     name = "strip"
@@ -29,59 +32,78 @@ class Strip(Defense):
     tests_classes = False
     reference = "Gao et al. 2019"
 
-    overlays: int = 100
+    overlays: int = 32
+    screen: int = 4
     false_alarms: float = 0.1
-    stop_early: bool = True
 
     def __post_init__(self) -> None:
         self.require("overlays", self.overlays >= 1, "at least 1")
+        self.require("screen", self.screen >= 1, "at least 1")
         self.require("false_alarms", 0 < self.false_alarms < 1, "above 0 and below 1")
 
     def inspect(self, evidence: Evidence) -> Verdict:
         trusted = evidence.trusted_images
-        if len(trusted) < 2 * _ROUND:
-            raise NotApplicable(f"needs {2 * _ROUND} trusted images, and has {len(trusted)}")
-        # No image calibrates against itself: the overlays take at most half of the trusted set.
+        if len(trusted) < _FEWEST_TRUSTED:
+            raise NotApplicable(f"needs {_FEWEST_TRUSTED} trusted images, and has {len(trusted)}")
+        # No image calibrates against itself: the overlays come from the other half.
         order = np.random.default_rng(evidence.seed).permutation(canonical_order(trusted))
-        count = min(self.overlays, len(trusted) // 2)
-        overlays, clean = trusted[order[:count]], trusted[order[count : count + _CALIBRATION]]
+        pool, others = np.split(order, [len(order) // 2])
+        overlays = _dark_and_bright(trusted[pool], min(self.overlays, len(pool)))
+        bars: dict[int, float] = {}
 
-        model, classes = evidence.model, evidence.classes
-        cutoff = np.quantile(_mean_entropy(model, clean, overlays, np.inf), self.false_alarms)
-        enough = cutoff if self.stop_early else np.inf
-        entropy = _mean_entropy(model, evidence.images, overlays, enough)
-        note = f"The trusted set allows only {count} of the {self.overlays} overlays."
+        def set_bar(n: int, sums: np.ndarray) -> float:
+            share = max(self.screen / n, _MARGIN * self.false_alarms)
+            bars[n] = float(np.quantile(sums, share)) if share < 1 else np.inf
+            return bars[n]
+
+        clean = _mean_entropy(evidence, trusted[others[:_CALIBRATION]], overlays, set_bar)
+        entropy = _mean_entropy(evidence, evidence.images, overlays, lambda n, _: bars[n])
+        note = f"The trusted set allows only {len(overlays)} of the {self.overlays} overlays."
         return Verdict(
-            class_scores=np.zeros(classes),
-            flagged=np.ones(classes, bool),
+            class_scores=np.zeros(evidence.classes),
+            flagged=np.ones(evidence.classes, bool),
             sample_scores=-entropy,
-            suspects=entropy < cutoff,
-            notes=(note,) if count < self.overlays else (),
+            suspects=entropy < np.quantile(clean, self.false_alarms),
+            notes=(note,) if len(overlays) < self.overlays else (),
         )
 
 
+def _dark_and_bright(pool: np.ndarray, count: int) -> np.ndarray:
+    """Images at even quantiles of brightness, in an order that spreads the first few evenly too.
+
+    A bright overlay saturates the trigger, so the luck of a plain draw would decide the verdict.
+    """
+    turns = ((0.5 + _GOLDEN * np.arange(count)) % 1).argsort().argsort()
+    by_brightness = pool.mean(axis=(1, 2, 3)).argsort(kind="stable")
+    return pool[by_brightness[(2 * turns + 1) * len(pool) // (2 * count)]]
+
+
 def _mean_entropy(
-    model: Any, images: np.ndarray, overlays: np.ndarray, enough: float
+    evidence: Evidence,
+    images: np.ndarray,
+    overlays: np.ndarray,
+    bar: Callable[[int, np.ndarray], float],
 ) -> np.ndarray:
-    """Each image's mean entropy over the overlays, or over as many as put it above `enough`."""
-    entropies = np.full((len(images), len(overlays)), np.nan)
-    rows = np.arange(len(images))
-    for start in range(0, len(overlays), _ROUND):
-        some, end = overlays[start : start + _ROUND], start + _ROUND
-        for batch in batches(len(rows), some.size):
-            entropies[rows[batch], start:end] = _entropy(model, images[rows[batch]], some)
-        if end < len(overlays):
-            seen = entropies[rows, :end]
-            rows = rows[seen.mean(axis=1) - _CLEAR * seen.std(axis=1, ddof=1) / end**0.5 <= enough]
-    return np.nanmean(entropies, axis=1)
+    """Each image's mean entropy over the overlays.
+
+    An image drops out before the n-th if its sum so far is above `bar(n, sums)`. Every overlay
+    that it misses counts as the highest entropy there is.
+    """
+    sums, rows = np.zeros(len(images)), np.arange(len(images))
+    for n, overlay in enumerate(overlays, start=1):
+        rows = rows[sums[rows] <= bar(n, sums)]
+        entropy = np.full(len(images), np.log2(evidence.classes))
+        for batch in batches(len(rows), overlay.size):
+            entropy[rows[batch]] = _entropy(evidence.model, images[rows[batch]], overlay)
+        sums += entropy
+    return sums / len(overlays)
 
 
-def _entropy(model: Any, images: np.ndarray, overlays: np.ndarray) -> np.ndarray:
-    """images × overlays: the entropy in bits of the prediction for their clipped sum."""
+def _entropy(model: Any, images: np.ndarray, overlay: np.ndarray) -> np.ndarray:
+    """The entropy in bits of the prediction for each image's clipped sum with the overlay."""
     import torch
 
     with torch.no_grad():
-        mixed = (as_input(images, model)[:, None] + as_input(overlays, model)).clamp(max=1)
-        probabilities = model(mixed.flatten(0, 1)).cpu().double().softmax(dim=1)
-    nats = torch.special.entr(probabilities).sum(dim=1).numpy()
-    return nats.reshape(len(images), len(overlays)) / np.log(2)
+        mixed = (as_input(images, model) + as_input(overlay[None], model)).clamp(max=1)
+        probabilities = model(mixed).cpu().double().softmax(dim=1)
+    return torch.special.entr(probabilities).sum(dim=1).numpy() / np.log(2)
