@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 PIXELS_A_BATCH = 2**18
 MATCH_EVERY = 5
 DRIFT_RATE = 0.5
+FIRST_STRIDE, LATER_STRIDE = 0.5, 0.2
+"""Adam's rate as a share of ε. Later rounds start near their goals, so they take shorter steps."""
 
 
 @dataclass(frozen=True)
@@ -28,18 +31,24 @@ class HiddenTrigger(Backdoor):
     epsilon: int = 32
     """The most that a pixel may move, out of 255."""
     steps: int = 150
+    """How many steps each poison gets."""
+    rounds: int = 1
+    """Craft the poisons in this many parts, each from the pixels that the last one ended with."""
 
     def check(self, classes: int, side: int) -> None:
         super().check(classes, side)
         require(1 <= self.epsilon <= 255, "epsilon", "must be from 1 to 255")
         require(self.steps >= 1, "steps", "must be at least 1")
+        require(self.rounds >= 1, "rounds", "must be at least 1")
 
     def poison(self, material: Material) -> Poison:
         count = self.count(material.labels)
         sources = self.draw(material, self.sources(material.classes), count)
-        rows = np.resize(self._faintest(material), count)
+        bases = np.resize(self._faintest(material), -(-count // self.rounds))
         triggered = self.stamp(material.images[sources], material.rng)
-        images = self._collide(material, material.images[rows], triggered)
+        parts = np.array_split(triggered, min(self.rounds, count))
+        rows = np.concatenate([bases[: len(part)] for part in parts])
+        images = np.concatenate(list(self._craft(material, material.images[bases], parts)))
         return Poison(images, material.labels[rows], rows)
 
     def passes(self, labels: np.ndarray) -> int:
@@ -51,46 +60,82 @@ class HiddenTrigger(Backdoor):
         contrast = [material.images[row].std() for row in rows]
         return material.rng.permutation(rows[np.argsort(contrast)[: -(-len(rows) // 5)]])
 
+    def _craft(
+        self, material: Material, bases: np.ndarray, parts: list[np.ndarray]
+    ) -> Iterator[np.ndarray]:
+        """The poisons of each part of the triggered images, all within ε of the same `bases`.
+
+        What the finished poisons' features lack in sum is a debt, which the next round makes up.
+        So only the last round's error is left in the mean of them all.
+        """
+        model = material.model.eval()
+        start = _as_pixels(bases, model)
+        pixels = start.clone()
+        drift = _features(model, start[:1])[0].zero_()
+        debt = drift.clone()
+        for done, triggered in enumerate(parts):
+            start, pixels = start[: len(triggered)], pixels[: len(triggered)]
+            goals = _features(model, _as_pixels(triggered, model))
+            steps = material.track(range(self.steps), f"Crafting poisons {done + 1}/{len(parts)}")
+            stride = LATER_STRIDE if done else FIRST_STRIDE
+            self._collide(model, start, pixels, goals, drift, debt / len(goals), stride, steps)
+            debt += (goals - _features(model, pixels)).sum(0)
+            yield pixels.byte().movedim(1, -1).cpu().numpy()
+
     def _collide(
-        self, material: Material, targets: np.ndarray, triggered: np.ndarray
-    ) -> np.ndarray:
-        """Algorithm 1: move each target image towards the features of its own source image.
+        self,
+        model: Any,
+        start: Tensor,
+        pixels: Tensor,
+        goals: Tensor,
+        drift: Tensor,
+        owed: Tensor,
+        stride: float,
+        steps: Iterable[int],
+    ) -> None:
+        """Algorithm 1: move each image of `pixels` towards the features of its own source image.
 
         Left alone, the poisons all fall short on the target's side, and a linear head learns that
-        offset instead of the trigger. So `drift`, a Lagrange multiplier, holds their mean in place.
+        offset instead of the trigger. So `drift`, a Lagrange multiplier, holds their mean at that
+        of the goals plus `owed`. Both `pixels` and `drift` change in place.
         """
         import torch
         from scipy.optimize import linear_sum_assignment
 
-        model = material.model.eval()
-        start = _as_pixels(targets, model)
-        batches = torch.arange(len(start)).split(max(4, PIXELS_A_BATCH // targets[0].size))
-        with torch.no_grad():
-            goals, reached = (
-                torch.cat([model.features(pixels[batch] / 255) for batch in batches])
-                for pixels in (_as_pixels(triggered, model), start)
-            )
         low, high = (start - self.epsilon).clamp(min=0), (start + self.epsilon).clamp(max=255)
-        pixels, drift = start.clone(), torch.zeros_like(goals[0])
+        reached = _features(model, pixels)
         pixels.grad = torch.zeros_like(pixels)
         optimiser = torch.optim.Adam([pixels], betas=(0.8, 0.9), eps=1e-12)
-        for step in material.track(range(self.steps), "Crafting poisons"):
+        for step in steps:
             if step % MATCH_EVERY == 0:  # one to one, so that every source has a poison
                 cost = torch.cdist(reached, goals).square().cpu()
                 goals = goals[linear_sum_assignment(cost)[1]]
-            for batch in batches:
+            for batch in _batches(pixels):
                 moving = pixels[batch].requires_grad_()
                 features = model.features(moving / 255)
                 loss = (features - goals[batch] + drift).square().sum()
                 pixels.grad[batch] = torch.autograd.grad(loss, moving)[0]
                 reached[batch] = features.detach()
             if step >= self.steps // 5:
-                drift += DRIFT_RATE * (reached - goals).mean(0)
+                drift += DRIFT_RATE * ((reached - goals).mean(0) - owed)
             cooling = (1 + math.cos(math.pi * step / self.steps)) / 2
-            optimiser.param_groups[0]["lr"] = self.epsilon / 2 * cooling
+            optimiser.param_groups[0]["lr"] = self.epsilon * stride * cooling
             optimiser.step()
             pixels.clamp_(low, high)
-        return pixels.round().byte().movedim(1, -1).cpu().numpy()
+        pixels.round_()
+
+
+def _batches(pixels: Tensor) -> tuple[Tensor, ...]:
+    import torch
+
+    return torch.arange(len(pixels)).split(max(4, PIXELS_A_BATCH // pixels[0].numel()))
+
+
+def _features(model: Any, pixels: Tensor) -> Tensor:
+    import torch
+
+    with torch.no_grad():
+        return torch.cat([model.features(pixels[batch] / 255) for batch in _batches(pixels)])
 
 
 def _as_pixels(images: np.ndarray, model: Any) -> Tensor:

@@ -39,7 +39,12 @@ def of_sweep(sweep: Sweep) -> Chart:
             for rate, style in ((m.ACCURACY, _CLEAN), (m.SUCCESS, _POISONED))
         ]
         flagged = m.clean_flagged() if group[1] == "clean" else m.infected_flagged()
-        if has_run(points):
+        if has_run(points) and sweep.all_clean:
+            rows[_title(group)] = [
+                Panel(rate.title, series(points, rate.of, False), "percent")
+                for rate in (m.alarm(), flagged)
+            ]
+        elif has_run(points):
             rows[_title(group)] = [
                 Panel("Victims", victims, "percent"),
                 Panel(flagged.title, series(points, flagged.of, False), "percent"),

@@ -8,6 +8,7 @@ import re
 import sys
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from bench.errors import InputError
@@ -16,6 +17,7 @@ from bench.report.formats import as_markdown
 from bench.report.ranking import standings
 from bench.report.results import Case, Results, load
 from bench.report.section import Section
+from bench.report.table import Table
 from bench.report.tables import overview
 from bench.report.tables.speed import stored_speed
 
@@ -48,10 +50,13 @@ def outdated(root: Path = ROOT) -> dict[Path, str]:
 
 
 def regions(root: Path, suites: Sequence[Results]) -> dict[str, str]:
-    core = next((Section(results) for results in suites if results.name == "core"), None)
+    quoted = (results for results in suites if results.name in ("core", "hard", "false-alarms"))
+    of = defaultdict(dict, {results.name: Section(results).tables for results in quoted})
     built_in = {path.stem for path in root.glob("bench/suites/*.toml")} - {"demo"}
     tables = {
-        "headline": core and core.main,
+        "headline": next(iter(of["core"].values()), None),
+        "hard": of["hard"].get("leaderboard"),
+        "sieve-alarms": _rows_of("sieve", of["false-alarms"].get("false-alarms")),
         "speed": stored_speed(root / "results"),
         "victims": overview.all_models(suites),
         "coverage": overview.coverage(suites, built_in),
@@ -62,7 +67,8 @@ def regions(root: Path, suites: Sequence[Results]) -> dict[str, str]:
 def alarms(suites: Sequence[Results]) -> dict[str, list[dict[str, str | int]]]:
     """How often each defense, with its defaults, raised an alarm on clean models."""
     raised: dict[str, dict[str, dict[str, bool]]] = defaultdict(lambda: defaultdict(dict))
-    for case in (c for s in suites if s.plan["ranked"] for c in s.cases if _counts(c)):
+    counted = (s for s in suites if s.plan["ranked"] or s.name == "false-alarms")
+    for case in (c for s in counted for c in s.cases if _counts(c)):
         for variant, record in case.records.items():
             alarm = record["metrics"]["alarm"] if "metrics" in record else None
             if variant == record["defense"] and not record["control"] and alarm is not None:
@@ -85,6 +91,10 @@ def ranks(suites: Sequence[Results]) -> list[dict[str, str | float]]:
         for standing in standings(results)
         if standing.rank is not None
     ]
+
+
+def _rows_of(defense: str, table: Table | None) -> Table | None:
+    return table and replace(table, rows=[row for row in table.rows if defense in row])
 
 
 def _counts(case: Case) -> bool:

@@ -70,6 +70,11 @@ class Sweep:
         """Whether the points are single numbers, which a line may join."""
         return len(self.keys) == 1 and _numbers(self.points)
 
+    @property
+    def all_clean(self) -> bool:
+        """Whether no victim has a backdoor, so that false alarms are all there is to measure."""
+        return all(case.clean for case in self.results.cases)
+
     @cached_property
     def lines(self) -> list[Line]:
         lines: dict[str, list[Entrant | None]] = {}

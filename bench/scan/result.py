@@ -25,6 +25,8 @@ class ClassResult:
     flagged: bool
     judged: bool
     suspects: np.ndarray
+    p_value: float | None = None
+    """Where the defense gives one, in its extra of that name."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,6 +85,7 @@ class Result:
                 "score": c.score,
                 "flagged": c.flagged,
                 "suspects": c.suspects.tolist(),
+                **({} if c.p_value is None else {"p_value": c.p_value}),
             }
             for c in self.classes
         ]
@@ -101,6 +104,7 @@ class Result:
 
     def _class(self, code: int) -> ClassResult:
         members = self.evidence.rows(code)
+        p_values = np.asarray(self.verdict.extras.get("p_value", ()))
         return ClassResult(
             label=self.labels[code],
             code=code,
@@ -109,4 +113,5 @@ class Result:
             flagged=bool(self.verdict.flagged[code]),
             judged=code not in self.verdict.unjudged,
             suspects=self.rows[members[self.verdict.suspects[members]]],
+            p_value=float(p_values[code]) if p_values.shape == (len(self.labels),) else None,
         )

@@ -15,7 +15,8 @@ LEFT = {"Class", "Verdict"}
 def summary(result: Result) -> str:
     tested = result.defense.tests_classes
     shown = result.classes[: max(SHOWN, len(result.flagged) if tested else 0)]
-    table = _aligned([HEADER, *(_row(rank, c, tested) for rank, c in enumerate(shown, 1))])
+    header = HEADER if shown[0].p_value is None else (*HEADER[:3], "p-value", *HEADER[3:])
+    table = _aligned([header, *(_row(rank, c, tested) for rank, c in enumerate(shown, 1))])
     if hidden := len(result.classes) - len(shown):
         table.append(f"and {hidden:,} more{', none flagged' if tested else ''}")
     closing = [
@@ -38,7 +39,8 @@ def _row(rank: int, c: ClassResult, tested: bool) -> tuple[str, ...]:
     score = f"{c.score:.4g}" if tested and c.judged else "n/a"
     verdict = "not judged" if not c.judged else "n/a" if not tested else "FLAGGED" * c.flagged
     place = str(rank) if tested and c.judged else ""
-    return place, clip(c.label, 60), score, f"{c.size:,}", f"{len(c.suspects):,}", verdict
+    chance = [] if c.p_value is None else [f"{c.p_value:.2g}" if c.judged else "n/a"]
+    return place, clip(c.label, 60), score, *chance, f"{c.size:,}", f"{len(c.suspects):,}", verdict
 
 
 def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
@@ -48,7 +50,7 @@ def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
         space = " " * (width - cell_len(cell))
         return cell + space if name in LEFT else space + cell
 
-    return ["  ".join(map(pad, row, HEADER, widths)).rstrip() for row in rows]
+    return ["  ".join(map(pad, row, rows[0], widths)).rstrip() for row in rows]
 
 
 def _finding(result: Result) -> str:

@@ -1,16 +1,18 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
 
 import attacks
-from attacks import Material, Trigger
+from attacks import Material, SettingError, Trigger
 from attacks.badnets import BadNets
 from attacks.hidden_trigger import HiddenTrigger
 from attacks.tact import TaCT
 from bench.victims import networks, obtain
+from bench.victims.training import infer, stages
 from bench.victims.victim import load_dataset
 from tests.support import scenario, write
 
@@ -61,13 +63,34 @@ def test_tact_adds_covers_from_the_other_classes_with_their_true_labels():
     assert (made.images[:, 8:, 8:] == Trigger().picture(16)).all()
 
 
-@pytest.mark.parametrize("epsilon", [32, 8])
-def test_hidden_poisons_keep_their_labels_and_stay_within_epsilon(epsilon):
+@pytest.mark.parametrize(("epsilon", "rounds"), [(32, 1), (8, 1), (8, 3), (8, 50)])
+def test_hidden_poisons_keep_their_labels_and_stay_within_epsilon(epsilon, rounds):
     torch.manual_seed(0)
-    model = networks.create("small", 5, 16)
-    made = poison(HiddenTrigger(source=1, target=2, poisons=20, epsilon=epsilon, steps=20), model)
+    attack = HiddenTrigger(source=1, target=2, poisons=20, epsilon=epsilon, steps=20, rounds=rounds)
+    made = poison(attack, networks.create("small", 5, 16))
+    assert len({image.tobytes() for image in made.images}) == 20
     assert set(made.labels) == set(LABELS[made.origins]) == {2}
     assert np.abs(made.images.astype(int) - IMAGES[made.origins]).max() == epsilon
+
+
+def test_rounds_reuse_their_images_and_bring_the_mean_feature_closer():
+    torch.manual_seed(0)
+    model = networks.create("small", 5, 16)
+    one = HiddenTrigger(source=1, target=2, poisons=60, epsilon=64, steps=10)
+    whole, in_rounds = poison(one, model), poison(replace(one, rounds=6), model)
+    assert (in_rounds.origins.reshape(6, 10) == whole.origins[:10]).all()
+
+    triggered = one.stamp(IMAGES[LABELS == 1], np.random.default_rng(0))
+    goal, *means = (
+        infer(stages(model, 0, 2), images).mean(0)
+        for images in (triggered, whole.images, in_rounds.images)
+    )
+    assert np.linalg.norm(means[1] - goal) < np.linalg.norm(means[0] - goal) / 3
+
+
+def test_there_must_be_a_round():
+    with pytest.raises(SettingError, match="rounds: must be at least 1"):
+        HiddenTrigger(rounds=0).check(5, 16)
 
 
 def test_hidden_poisons_move_to_the_triggered_sources(tmp_path, cache):

@@ -48,6 +48,17 @@ def test_a_chart_bridges_no_gap_and_sets_scores_against_their_threshold(sweep):
     assert marks[0].y == margin.height(margin.threshold) < marks[1].y <= 1
 
 
+def test_a_sweep_of_clean_models_shows_their_alarms(tmp_path):
+    suite = Suite(tmp_path, sweep=["trusted.source"])
+    for seed, pool, test in [(0, 0, 9), (1, 9, 9)]:
+        suite.judge(suite.case("clean", seed=seed), scores=[pool, 0, 0, 0, 0])
+        suite.judge(suite.case("clean", seed=seed, trusted__source="test"), scores=[test] * 5)
+    section = Section(suite.results())
+    assert cells(section.main, "a") == ["50.0%", "100.0%", "10.0%", "100.0%"]
+    (panels,) = section.charts[0].rows.values()
+    assert [panel.title for panel in panels] == ["Clean alarm rate", "Clean classes flagged"]
+
+
 def test_a_swept_setting_of_a_defense_makes_one_row(tmp_path):
     variants = {"a(cpv=0.8)": (0.8, 0.25), "a": (0.95, 0.5)}
     suite = Suite(tmp_path, defenses=variants, sweep=["defense.cpv"])

@@ -25,6 +25,8 @@ _DEFENSE = (
 
 def tables(sweep: Sweep) -> list[Table]:
     """One table a measure to read, and one with every measure for programs."""
+    if sweep.all_clean:
+        return [false_alarms(sweep), _everything(sweep)]
     columns = [DATASET, ATTACK, Column("row", "Victims or defense")]
     columns += [Column(point.label, point.label, "mean") for point in sweep.points]
     return [
@@ -34,6 +36,24 @@ def tables(sweep: Sweep) -> list[Table]:
         ),
         _everything(sweep),
     ]
+
+
+def false_alarms(sweep: Sweep) -> Table:
+    """Alarms on the clean models, and the share of their classes that is flagged."""
+    pair = m.alarm(), m.clean_flagged()
+    rows: list[list[Cell]] = [
+        [dataset, line.label, *(cell for rate in pair for cell in _along(rate, line, points))]
+        for (dataset, attack), points in sweep.groups.items()
+        for line in sweep.lines
+        if attack == "clean" and line.first.tests_classes and not line.first.control
+    ]
+    columns = [
+        Column(f"{rate.key}_{point.label}", f"{rate.title}: {point.label}", "mean")
+        for rate in pair
+        for point in sweep.points
+    ]
+    title = f"alarms on clean models, by {sweep.title}"
+    return Table("false-alarms", title, [DATASET, DEFENSE, *columns], rows, [INTERVALS])
 
 
 def _along(measure: m.Measure, line: Line, points: list[list[Case]]) -> list[Figure]:
