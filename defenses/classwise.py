@@ -7,7 +7,7 @@ import numpy as np
 
 from defenses.errors import NotApplicable
 from defenses.evidence import Evidence
-from defenses.numerics.rows import canonical, canonical_order
+from defenses.numerics.rows import canonical, canonical_order, first_equal_rows
 from defenses.numerics.spread import mean_deviation
 from defenses.verdict import Verdict
 
@@ -44,7 +44,7 @@ def judge_classes(
     unjudged = {}
     for label in range(classes):
         try:
-            rows, x, twin = _samples(evidence, label, fewest)
+            rows, x, twin = class_samples(evidence, label, fewest)
             found = judge(label, x)
         except Unjudged as reason:
             unjudged[label] = str(reason)
@@ -104,7 +104,7 @@ def flag_outliers(
     return replace(verdict, class_scores=index, flagged=known & (index > threshold), notes=notes)
 
 
-def _samples(
+def class_samples(
     evidence: Evidence, label: int, fewest: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A class's row numbers and features in canonical order, and each row's first equal row."""
@@ -114,7 +114,7 @@ def _samples(
     x = evidence.features[rows]
     order = canonical_order(x)
     x = x[order]
-    differs = (x[1:] != x[:-1]).any(axis=1)
-    if not differs.any():
+    twin = first_equal_rows(x)
+    if not twin.any():
         raise Unjudged("its samples are all identical")
-    return rows[order], x, np.maximum.accumulate(np.arange(len(x)) * np.append(False, differs))
+    return rows[order], x, twin

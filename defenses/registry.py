@@ -23,6 +23,7 @@ BUILT_IN = (
     "spectre",
     "strip",
     "neural_cleanse",
+    "sieve",
 )
 
 

@@ -17,7 +17,7 @@ from defenses import Evidence
 
 _PIDAN = ("pidan", "pidan-printed", "pidan-trusted")
 _CLASS_TESTS = (*_PIDAN, "activation-clustering", "scan")
-_ALL = (*_CLASS_TESTS, "spectral-signatures")
+_ALL = (*_CLASS_TESTS, "spectral-signatures", "sieve")
 _GRAM = "a Gram matrix and an eigh for each class"
 _ENOUGH_SECONDS = 3.0
 
@@ -56,6 +56,7 @@ def _usual(sizes: tuple[int, ...], width: int) -> Iterator[Measurement]:
     seconds = {name: _seconds(_run(name, evidence)) for name in _ALL}
     for name in _CLASS_TESTS:
         yield at_most(1.5, _work(name, evidence), seconds[name], _GRAM, baseline)
+    yield at_most(2, _work("sieve", evidence), seconds["sieve"], _GRAM, baseline)
 
     name, art = "spectral-signatures", _seconds(art_spectral_signatures(evidence).detect_poison)
     yield faster_by(5, _work(name, evidence), seconds[name], "ART's detector", art)

@@ -24,6 +24,12 @@ def canonical(x: np.ndarray) -> np.ndarray:
     return x[canonical_order(x)]
 
 
+def first_equal_rows(x: np.ndarray) -> np.ndarray:
+    """For rows in canonical order, the number of the first row that equals each."""
+    differs = np.append(False, (x[1:] != x[:-1]).any(axis=1))
+    return np.maximum.accumulate(np.arange(len(x)) * differs)
+
+
 def project(x: np.ndarray, direction: np.ndarray) -> np.ndarray:
     """`x @ direction`, with exactly equal results for equal rows, which BLAS does not promise."""
     return np.einsum("ij,j->i", x, direction)

@@ -47,7 +47,7 @@ def test_all_rows_identical(name):
         apply(get(name), planted().mapped(lambda x: np.full_like(x, 0.1)).evidence)
 
 
-@pytest.mark.parametrize("name", ["pidan", "pidan-printed", "scan"])
+@pytest.mark.parametrize("name", ["pidan", "pidan-printed", "scan", "sieve"])
 def test_a_class_with_no_trusted_samples(name):
     data = planted()
     assert_only_unjudged(name, data.trusted_rows(data.ty != 5), 5, "no trusted samples")

@@ -8,7 +8,7 @@ LONGEST = 0.9
 
 
 def wealth(scores: np.ndarray, trusted: np.ndarray, scarcity: float) -> np.ndarray:
-    """Log wealth from betting against trusted samples, from the highest score down.
+    """Log wealth from betting against trusted samples, down each row of scores.
 
     Entry k − 1 is the likelihood ratio of the first k samples: each is trusted with `scarcity`
     times the class's share, against the trusted ones being a random subset of the class. If they
@@ -18,8 +18,8 @@ def wealth(scores: np.ndarray, trusted: np.ndarray, scarcity: float) -> np.ndarr
     It is −inf where no group can end: between equal scores, and past `LONGEST`.
     """
     order = np.argsort(-scores)
-    n, m = len(scores), np.count_nonzero(trusted)
-    seen, hits = np.arange(1, n + 1), trusted[order].cumsum()
+    n, m = len(trusted), np.count_nonzero(trusted)
+    seen, hits = np.arange(1, n + 1), trusted[order].cumsum(axis=-1)
     misses, chance = seen - hits, scarcity * m / n
     factorial = gammaln(np.arange(1, n + 2))  # the log of 0!, 1!, ..., n!
     at_random = (
@@ -28,8 +28,8 @@ def wealth(scores: np.ndarray, trusted: np.ndarray, scarcity: float) -> np.ndarr
         - (factorial[n] - factorial[n - seen])
     )
     ratio = hits * np.log(chance) + misses * np.log1p(-chance) - at_random
-    ends = np.append(np.diff(scores[order]) < 0, False) & (seen <= LONGEST * n)
-    return np.where(ends, ratio, -np.inf)
+    ends = np.diff(np.take_along_axis(scores, order, axis=-1), append=np.inf) < 0
+    return np.where(ends & (seen <= LONGEST * n), ratio, -np.inf)
 
 
 def smallest_group(n: int, m: int, scarcity: float, alpha: float) -> int | None:

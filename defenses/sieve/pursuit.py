@@ -2,28 +2,23 @@
 
 import numpy as np
 
-from defenses.numerics.betting import LONGEST
+from defenses.sieve.betting import LONGEST
 
 _STEPS = 8
 
 
-def split_fits(ordered: np.ndarray, own_spread: bool = False) -> np.ndarray:
+def split_fits(ordered: np.ndarray) -> np.ndarray:
     """For k = 1 to n − 1, the log-likelihood that the first k numbers are a Gaussian group.
 
-    The numbers lie in descending order along the last axis. The two groups share one variance,
-    unless each has its `own_spread`. One Gaussian for all scores 0.
+    The numbers lie in descending order along the last axis. The two groups share one variance.
+    One Gaussian for all scores 0.
     """
     n = ordered.shape[-1]
     x = ordered - ordered.mean(axis=-1, keepdims=True, dtype=np.float64)
     x /= x.std(axis=-1, keepdims=True) + 1e-30
     k = np.arange(1, n)
     sums, naming = x.cumsum(axis=-1)[..., :-1], k * np.log(k / n) + (n - k) * np.log1p(-k / n)
-    if not own_spread:
-        return naming - n / 2 * np.log(np.maximum(1 - sums**2 / (k * (n - k)), 1e-9))
-    squares = (x * x).cumsum(axis=-1)[..., :-1]
-    rest = np.maximum((n - squares - sums**2 / (n - k)) / (n - k), 1e-9)
-    group = np.maximum((squares - sums**2 / k + 5 * rest) / (k + 5), 1e-9)  # five samples' prior
-    return naming - k / 2 * np.log(group) - (n - k) / 2 * np.log(rest)
+    return naming - n / 2 * np.log(np.maximum(1 - sums**2 / (k * (n - k)), 1e-9))
 
 
 def top_groups(scores: np.ndarray, fewest: int) -> tuple[np.ndarray, np.ndarray]:

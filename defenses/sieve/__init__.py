@@ -1,0 +1,123 @@
+"""sieve: a poison is a group of training samples that the trusted set has nothing like.
+
+`space` and `leads` pool both sets and rank each class in many ways, blind to who is trusted. Only
+then does `betting` ask whether the top of a ranking lacks trusted samples, so its test is exact.
+`cutting` names the suspects.
+"""
+
+from dataclasses import dataclass
+from math import log10
+
+import numpy as np
+
+from defenses import Defense, Evidence, NotApplicable, Verdict
+from defenses.classwise import Unjudged, class_samples, trusted_samples
+from defenses.sieve.betting import smallest_group, wealth
+from defenses.sieve.cutting import margins_of
+from defenses.sieve.leads import Leads, leads_of, shares
+from defenses.sieve.space import Pool, Space
+
+_FEWEST = 3  # training samples in a class
+_USUAL_ALPHA = 0.05
+_GROUPS = 8  # the most that are taken out of one class
+
+
+@dataclass(frozen=True)
+class Sieve(Defense):
+    """Test every class for a group that is short of trusted samples.
+
+    A class's score is the log₁₀ of its best lead's wealth times that lead's share of α. Its
+    p-value, 10 to the minus that, already allows for all the leads of all the classes.
+
+    Settings:
+        alpha: the most that the chance of any alarm on a clean data set may be.
+        scarcity: the bet, which is that a poison's region holds this multiple of its class's
+            share of trusted samples. It is above 0 so that a few strays do not clear a group.
+    """
+
+    name = "sieve"
+    needs = frozenset({"trusted"})
+    thresholds = (1.0, -log10(_USUAL_ALPHA), 2.0)
+    reference = "pidan-bench, not peer-reviewed"
+
+    alpha: float = _USUAL_ALPHA
+    scarcity: float = 0.1
+
+    def __post_init__(self) -> None:
+        self.require("alpha", 0 < self.alpha < 1, "above 0 and below 1")
+        self.require("scarcity", 0 < self.scarcity < 1, "above 0 and below 1")
+
+    @property
+    def threshold(self) -> float:
+        """The score above which a class is flagged."""
+        return -log10(self.alpha)
+
+    def inspect(self, evidence: Evidence) -> Verdict:
+        unjudged = _unjudged(evidence)
+        space = Space(evidence)
+        labels = [label for label in range(evidence.classes) if label not in unjudged]
+        leads = {label: self._leads(space.pool(label)) for label in labels}
+        merits = np.sort(np.concatenate([found.merit for found in leads.values()]))
+
+        scores, margins = np.zeros(evidence.classes), np.zeros(len(evidence.labels))
+        for label, found in leads.items():
+            scores[label] = self._evidence(found, merits).max()
+            margin = margins_of(found)
+            if scores[label] > self.threshold:
+                margin = self._with_further_groups(margin, space.pool(label), merits)
+            margins[space.rows(label)] = margin[~found.trusted]
+
+        skipped = np.isin(evidence.labels, list(unjudged))
+        margins[skipped] = min(margins[~skipped].min(), 0)
+        scores[list(unjudged)] = min(scores[labels].min(), 0)
+        extras = {"p_value": 10 ** -np.maximum(scores, 0)}
+        notes = self._notes([found.trusted for found in leads.values()])
+        flagged = scores > self.threshold
+        return Verdict(scores, flagged, margins, margins > 0, extras, notes, unjudged)
+
+    def _leads(self, pool: Pool) -> Leads:
+        """Leads to groups that are large enough to raise an alarm."""
+        n = len(pool.trusted)
+        needed = smallest_group(n, int(pool.trusted.sum()), self.scarcity, _USUAL_ALPHA) or n
+        return leads_of(pool, fewest=max(min(needed, n // 4), 1))
+
+    def _evidence(self, leads: Leads, merits: np.ndarray) -> np.ndarray:
+        """For each lead, the log₁₀ of its share of α times the most that its bets ever won."""
+        won = wealth(leads.scores, leads.trusted, self.scarcity).max(axis=1, initial=0)
+        return won / np.log(10) + np.log10(shares(leads.merit, merits))
+
+    def _with_further_groups(
+        self, margin: np.ndarray, pool: Pool, merits: np.ndarray
+    ) -> np.ndarray:
+        """Take out more groups, for as long as what is left of the class would be flagged."""
+        for _ in range(_GROUPS - 1):
+            gone = margin > 0
+            if len(set(pool.trusted[~gone])) < 2:
+                break
+            leads = self._leads(pool.without(gone))
+            if self._evidence(leads, merits).max() <= self.threshold:
+                break
+            margin[~gone] = np.maximum(margin[~gone], margins_of(leads))
+        return margin
+
+    def _notes(self, classes: list[np.ndarray]) -> tuple[str, ...]:
+        sizes = [(len(trusted), int(trusted.sum())) for trusted in classes]
+        blind = sum(smallest_group(n, m, self.scarcity, self.alpha) is None for n, m in sizes)
+        note = (
+            f"In {blind} of {len(classes)} classes there are too few samples, or too few trusted "
+            "ones, for any poison to raise an alarm."
+        )
+        return (note,) if blind else ()
+
+
+def _unjudged(evidence: Evidence) -> dict[int, str]:
+    reasons = {}
+    for label in range(evidence.classes):
+        try:
+            class_samples(evidence, label, _FEWEST)
+            trusted_samples(evidence, label)
+        except Unjudged as reason:
+            reasons[label] = str(reason)
+    if len(reasons) == evidence.classes:
+        raise NotApplicable("no class can be judged: " + "; ".join(sorted(set(reasons.values()))))
+    return reasons
