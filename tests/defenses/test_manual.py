@@ -10,7 +10,8 @@ from defenses import available
 from defenses.discovery import defined_in
 from defenses.registry import BUILT_IN
 
-PAGE = (Path(__file__).parents[2] / "docs" / "defenses.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = (DOCS / "defenses.md").read_text(encoding="utf-8")
 
 
 def test_the_examples_run(tmp_path, monkeypatch, capsys):
@@ -24,8 +25,9 @@ def test_the_examples_run(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("module", BUILT_IN)
 def test_every_setting_is_listed_with_its_default(module):
+    own_page = DOCS / ("sieve.md" if module == "sieve" else "defenses.md")
     for cls in defined_in(import_module(f"defenses.{module}")):
         assert f"| `{cls.name}` |" in PAGE
         for key, value in available()[cls.name]().settings().items():
             shown = f"{value:.3g}" if isinstance(value, float) else str(value).lower()
-            assert f"| `{key}` | `{shown}` |" in PAGE
+            assert f"| `{key}` | `{shown}` |" in own_page.read_text(encoding="utf-8")

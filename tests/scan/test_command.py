@@ -15,7 +15,7 @@ from tests.scan.writers import write_safetensors
 
 EASY, EASY_POISONS = planted(classes=12, size=100, width=24, poisons=30, trusted=40)
 BUILT_IN = ["pidan", "pidan-printed", "pidan-trusted", "activation-clustering", "scan"]
-BUILT_IN += ["spectral-signatures"]
+BUILT_IN += ["spectral-signatures", "sieve"]
 PLUG_IN = """
 from tests.scan import planted
 
@@ -221,3 +221,13 @@ assert main(["scan", "{path}"]) == 0
 assert not {{"torch", "art", "matplotlib"}} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", program], check=True, capture_output=True)
+
+
+def test_p_values_are_shown_where_the_defense_gives_them(scan):
+    np.savez("easy.npz", **EASY)
+    classes = scan("easy.npz", "--defense=sieve", "--json").json["classes"]
+    assert [c["p_value"] < 0.05 for c in classes] == [True] + [False] * 11
+    header, first = scan("easy.npz", "--defense=sieve").out.splitlines()[2:4]
+    assert first.split()[header.split().index("p-value")] == f"{classes[0]['p_value']:.2g}"
+    assert "p_value" not in scan("easy.npz", "--json").json["classes"][0]
+    assert "p-value" not in scan("easy.npz").out
