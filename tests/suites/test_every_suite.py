@@ -22,6 +22,9 @@ SPECIAL = {
     "adaptive": [*TINY, ONE_PAIR[0], *FEW],
     "multi-source": [*TINY, *FEW],
     "binary": [*TINY, *FEW],
+    "hard": [*TINY, *ONE_PAIR],
+    "hard-rates": [*TINY, *ONE_PAIR],
+    "false-alarms": [*TINY[:2], ONE_PAIR[0]],
 }
 
 
@@ -29,6 +32,7 @@ SPECIAL = {
 def tiny_cache(tmp_path_factory):
     cache = Cache(tmp_path_factory.mktemp("tiny"))
     plant(cache, "gtsrb", 43, 8)
+    plant(cache, "fashion-mnist", 10, 8)
     plant(cache, "imagenet20", 20, 8)
     return cache
 
