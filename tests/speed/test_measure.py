@@ -27,10 +27,10 @@ def test_every_row_is_measured(monkeypatch):
         "at most 1.5× the time": class_tests,
         "at least 5× faster": {"spectral-signatures"},
         "at least 100× faster": {"scan"},
-        "at most 2× the time": pidan,
+        "at most 2× the time": pidan | {"sieve"},
         "at most 3× the time": {"scan"},
-        "at most 12× the time": class_tests | {"spectral-signatures"},
-        "at most 3× the memory": class_tests | {"spectral-signatures"},
+        "at most 12× the time": class_tests | {"spectral-signatures", "sieve"},
+        "at most 3× the memory": class_tests | {"spectral-signatures", "sieve"},
     }
     assert all(0 < row.ratio < np.inf for row in rows)
 
