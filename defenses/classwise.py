@@ -58,12 +58,17 @@ def judge_classes(
                 extras[name][rows] = value[twin]
             else:
                 extras[name][label] = value
-    if len(unjudged) == classes:
-        reasons = "; ".join(sorted(set(unjudged.values())))
-        raise NotApplicable(f"no class can be judged: {reasons}")
+    require_any_judged(unjudged, classes)
     skipped = np.isin(evidence.labels, list(unjudged))
     scores[skipped] = scores[~skipped].min()
     return Verdict(statistics, np.zeros(classes, bool), scores, suspects, extras, (), unjudged)
+
+
+def require_any_judged(unjudged: Mapping[int, str], classes: int) -> None:
+    """A defense that can judge no class does not apply, for the reasons that its classes give."""
+    if len(unjudged) == classes:
+        reasons = "; ".join(sorted(set(unjudged.values())))
+        raise NotApplicable(f"no class can be judged: {reasons}")
 
 
 def trusted_samples(evidence: Evidence, label: int) -> np.ndarray:

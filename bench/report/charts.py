@@ -32,27 +32,29 @@ def of_sweep(sweep: Sweep) -> Chart:
             if controls or not line.first.control
         ]
 
-    rows = {}
-    for group, points in sweep.groups.items():
+    def panels(attack: str, points: list[list[Case]]) -> list[Panel]:
+        def share(rate: m.Measure) -> Panel:
+            return Panel(rate.title, series(points, rate.of, False), "percent")
+
+        flagged = m.clean_flagged() if attack == "clean" else m.infected_flagged()
+        if sweep.all_clean:
+            return [share(m.alarm()), share(flagged)]
         victims = [
             Series(rate.title.lower(), style, [*map(rate.of_victims, points)])
             for rate, style in ((m.ACCURACY, _CLEAN), (m.SUCCESS, _POISONED))
         ]
-        flagged = m.clean_flagged() if group[1] == "clean" else m.infected_flagged()
-        if has_run(points) and sweep.all_clean:
-            rows[_title(group)] = [
-                Panel(rate.title, series(points, rate.of, False), "percent")
-                for rate in (m.alarm(), flagged)
-            ]
-        elif has_run(points):
-            rows[_title(group)] = [
-                Panel("Victims", victims, "percent"),
-                Panel(flagged.title, series(points, flagged.of, False), "percent"),
-                Panel(
-                    "Infected class's score / threshold", series(points, _margin, False), "free", 1
-                ),
-                Panel("End-to-end F1", series(points, m.F1.of, True), "unit"),
-            ]
+        return [
+            Panel("Victims", victims, "percent"),
+            share(flagged),
+            Panel("Infected class's score / threshold", series(points, _margin, False), "free", 1),
+            Panel("End-to-end F1", series(points, m.F1.of, True), "unit"),
+        ]
+
+    rows = {
+        _title(group): panels(group[1], points)
+        for group, points in sweep.groups.items()
+        if has_run(points)
+    }
     ticks = [point.label for point in sweep.points]
     title = f"the defenses by {sweep.title}"
     return Chart("sweep", title, sweep.title, ticks, rows, joined=sweep.ordered)

@@ -54,7 +54,7 @@ def regions(root: Path, suites: Sequence[Results]) -> dict[str, str]:
     of = defaultdict(dict, {results.name: Section(results).tables for results in quoted})
     built_in = {path.stem for path in root.glob("bench/suites/*.toml")} - {"demo"}
     tables = {
-        "headline": next(iter(of["core"].values()), None),
+        "headline": of["core"].get("leaderboard"),
         "hard": of["hard"].get("leaderboard"),
         "sieve-alarms": _rows_of("sieve", of["false-alarms"].get("false-alarms")),
         "speed": stored_speed(root / "results"),
@@ -67,7 +67,7 @@ def regions(root: Path, suites: Sequence[Results]) -> dict[str, str]:
 def alarms(suites: Sequence[Results]) -> dict[str, list[dict[str, str | int]]]:
     """How often each defense, with its defaults, raised an alarm on clean models."""
     raised: dict[str, dict[str, dict[str, bool]]] = defaultdict(lambda: defaultdict(dict))
-    counted = (s for s in suites if s.plan["ranked"] or s.name == "false-alarms")
+    counted = (s for s in suites if s.plan["ranked"] or s.all_clean)
     for case in (c for s in counted for c in s.cases if _counts(c)):
         for variant, record in case.records.items():
             alarm = record["metrics"]["alarm"] if "metrics" in record else None

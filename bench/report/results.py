@@ -114,6 +114,11 @@ class Results:
     def defenses(self) -> list[Entrant]:
         return [entrant for entrant in self.entrants if not entrant.control]
 
+    @property
+    def all_clean(self) -> bool:
+        """Whether no victim has a backdoor, so that false alarms are all there is to measure."""
+        return all(case.clean for case in self.cases)
+
     @cached_property
     def version(self) -> str:
         """A short hash of the records that count, timings aside."""

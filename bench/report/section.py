@@ -78,7 +78,7 @@ class Section:
         if ranked or not (self.sweep or repair.repaired(results) or binary.pairs(results)):
             if not ranked:
                 yield defenses.leaderboard(results)
-            if not all(case.clean for case in results.cases):
+            if not results.all_clean:
                 yield defenses.by_attack(results)
                 yield defenses.identification(results)
             yield defenses.detection(results)

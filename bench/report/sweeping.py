@@ -72,8 +72,7 @@ class Sweep:
 
     @property
     def all_clean(self) -> bool:
-        """Whether no victim has a backdoor, so that false alarms are all there is to measure."""
-        return all(case.clean for case in self.results.cases)
+        return self.results.all_clean
 
     @cached_property
     def lines(self) -> list[Line]:

@@ -70,14 +70,19 @@ def whitener(residuals: np.ndarray) -> np.ndarray:
     return _axes(residuals, vectors[:, keep]) / np.sqrt(values[keep])
 
 
+def oriented(axes: np.ndarray) -> np.ndarray:
+    """Each column with its largest entry positive, since an eigenvector's sign is arbitrary."""
+    return axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(axes.shape[1])])
+
+
 def _smaller_gram(x: np.ndarray) -> np.ndarray:
     return x @ x.T if len(x) < x.shape[1] else x.T @ x
 
 
 def _axes(x: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Axes from the smaller Gram matrix's eigenvectors, each with its largest entry positive."""
+    """Axes from the smaller Gram matrix's eigenvectors."""
     axes = np.ascontiguousarray(vectors, dtype=x.dtype)
     if len(x) < x.shape[1]:
         axes = x.T @ axes
         axes /= np.linalg.norm(axes, axis=0)
-    return axes * np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(axes.shape[1])])
+    return oriented(axes)

@@ -10,8 +10,8 @@ from math import log10
 
 import numpy as np
 
-from defenses import Defense, Evidence, NotApplicable, Verdict
-from defenses.classwise import Unjudged, class_samples, trusted_samples
+from defenses import Defense, Evidence, Verdict
+from defenses.classwise import Unjudged, class_samples, require_any_judged, trusted_samples
 from defenses.sieve.betting import smallest_group, wealth
 from defenses.sieve.cutting import margins_of
 from defenses.sieve.leads import Leads, leads_of, shares
@@ -118,6 +118,5 @@ def _unjudged(evidence: Evidence) -> dict[int, str]:
             trusted_samples(evidence, label)
         except Unjudged as reason:
             reasons[label] = str(reason)
-    if len(reasons) == evidence.classes:
-        raise NotApplicable("no class can be judged: " + "; ".join(sorted(set(reasons.values()))))
+    require_any_judged(reasons, evidence.classes)
     return reasons

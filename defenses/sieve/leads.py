@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import zeta
 
+from defenses.numerics.linalg import oriented
 from defenses.sieve.pursuit import dense_spots, heavy_tails, pursue, top_groups
 from defenses.sieve.space import Pool
 
@@ -75,8 +76,7 @@ def _principal(z: np.ndarray) -> np.ndarray:
     for _ in range(3):
         basis = np.linalg.qr(gram @ basis)[0]
     variances, axes = np.linalg.eigh(basis.T @ gram @ basis)
-    variances, axes = variances[::-1][:count], basis @ axes[:, ::-1][:, :count]
-    axes *= np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(axes.shape[1])])
+    variances, axes = variances[::-1][:count], oriented(basis @ axes[:, ::-1][:, :count])
     return z @ (axes / np.sqrt(variances + 0.1))
 
 
