@@ -8,7 +8,6 @@ from bench.records import Store
 from tests.support import ROOT
 
 LADDER = [0.001, 0.003, 0.01, 0.03]
-NOT_RUN = {("gtsrb", "adaptive-blend", 0.01)}  # as docs/hard.md says
 TRIED = Store.of(ROOT / "results", "hard-rates").victims().values()
 
 
@@ -25,5 +24,4 @@ def test_each_backdoor_takes_at_its_rate_and_not_at_the_one_below(tmp_path):
     for dataset, attack, rate in chosen:
         assert status[dataset, attack, rate] == "ok"
         if step := LADDER.index(rate):
-            below = dataset, attack, LADDER[step - 1]
-            assert status.get(below) == (None if below in NOT_RUN else "weak backdoor")
+            assert status[dataset, attack, LADDER[step - 1]] == "weak backdoor"
