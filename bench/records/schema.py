@@ -18,6 +18,8 @@ class PlannedDefense(TypedDict):
     defense: str
     variant: str
     settings: dict[str, Any]
+    threshold: NotRequired[float]
+    """The class score above which it flags a class, if that is derived from its settings."""
 
 
 class Plan(TypedDict):

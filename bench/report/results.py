@@ -48,12 +48,14 @@ class Entrant:
     control: bool = False
     tests_classes: bool = True
     thresholds: tuple[float, ...] = ()
+    derived_threshold: float | None = None
 
     @property
     def threshold(self) -> float | None:
         """The class score above which it flags a class, where the records tell."""
         only = self.thresholds[0] if len(self.thresholds) == 1 else None
-        value = self.settings.get("threshold", only)
+        derived = only if self.derived_threshold is None else self.derived_threshold
+        value = self.settings.get("threshold", derived)
         return value if self.tests_classes and isinstance(value, int | float) else None
 
 
@@ -95,6 +97,7 @@ class Results:
             d["variant"]: Entrant(d["variant"], d["defense"], d["settings"], planned=True)
             for d in self.plan["defenses"]
         }
+        derived = {d["variant"]: d.get("threshold") for d in self.plan["defenses"]}
         samples = {v: record for case in self.cases for v, record in case.records.items()}
         recorded = {
             variant: Entrant(
@@ -105,6 +108,7 @@ class Results:
                 record["control"],
                 record["tests_classes"],
                 tuple(record["thresholds"]),
+                derived.get(variant),
             )
             for variant, record in sorted(samples.items())
         }

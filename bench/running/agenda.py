@@ -5,11 +5,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from math import isfinite
 from typing import Any
 
 from bench.errors import InputError
 from bench.hashing import flatten
 from bench.records import FORMAT, Plan, Store
+from bench.records.schema import PlannedDefense
 from bench.running.controls import Control, controls
 from bench.running.jobs import Judge, Prepare, plain
 from bench.suites import Case, Entrant, Suite
@@ -111,16 +113,23 @@ class Agenda:
             "ranked": suite.ranked,
             "sweep": list(suite.sweep),
             "analyses": list(suite.analyses),
-            "defenses": [
-                {"defense": e.name, "variant": e.variant, "settings": plain(e.build().settings())}
-                for e in suite.entrants
-            ],
+            "defenses": [*map(_planned, suite.entrants)],
             "victims": {scenario.id: scenario.settings() for scenario in suite.scenarios},
             "cases": [
                 {"case": case.id, "victim": case.scenario.id, "trial": flatten(case.trial)}
                 for case in suite.cases
             ],
         }
+
+
+def _planned(entrant: Entrant) -> PlannedDefense:
+    defense = entrant.build()
+    settings = plain(defense.settings())
+    planned = PlannedDefense(defense=entrant.name, variant=entrant.variant, settings=settings)
+    threshold = getattr(defense, "threshold", None)
+    if "threshold" not in settings and isinstance(threshold, int | float) and isfinite(threshold):
+        planned["threshold"] = float(threshold)
+    return planned
 
 
 def _identity(judge: Judge) -> tuple[str, str, str]:

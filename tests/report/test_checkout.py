@@ -5,10 +5,14 @@ import tomllib
 
 import pytest
 
+from bench import suites
+from bench.cache import Cache
+from bench.records import Store
 from bench.report import stale
 from bench.report.citations import BENCHMARK, entries
 from bench.report.publish import ROOT, outdated
 from bench.report.section import Section
+from bench.running.agenda import Agenda
 from tests.report.records import Suite, showcase
 
 RESULTS = ROOT / "results"
@@ -27,6 +31,13 @@ def test_the_results_are_what_the_records_give():
 @needs_records
 def test_the_readme_the_docs_and_the_alarm_counts_are_up_to_date():
     assert [*outdated()] == [], "Run `make report`."
+
+
+@needs_records
+@pytest.mark.parametrize("name", sorted(SUITES.keys() - {"demo"}))
+def test_the_coverage_is_counted_against_todays_suites(name):
+    plan = Agenda.chosen(suites.load(name, Cache()), []).plan()
+    assert Store.of(RESULTS, name).plan() == plan, f"Run any part of `make {name}`."
 
 
 @needs_records

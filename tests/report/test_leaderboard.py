@@ -1,6 +1,8 @@
 import pytest
+from matplotlib.figure import Figure
 
 from bench.report import summary
+from bench.report.figures.scores import box_plots
 from bench.report.formats import as_csv, as_latex, as_markdown
 from tests.report.records import Suite, read_csv, row
 
@@ -127,6 +129,15 @@ def test_detection_sweeps_the_stored_scores(suite):
     assert rates("a", "2") == ["100.0%", "37.5%"]
     assert rates("a", "3") == rates("b", "own rule") == ["50.0%", "12.5%"]
     assert rates("c") == ["n/a", "n/a"]
+
+
+@pytest.mark.parametrize("scores", [[6, 12, 8, 9, 45], [-1, 900, 0, 2, 3], [0.1, 0.5, 0, 0, 0]])
+def test_the_axis_of_the_box_plots_can_be_read(suite, scores):
+    suite.judge(suite.case(), "a", scores=scores, thresholds=[], defense_settings={})
+    box_plots(suite.results()).draw(figure := Figure())
+    (axes,) = figure.axes
+    low, high = axes.get_ylim()
+    assert sum(low <= tick <= high for tick in axes.get_yticks()) >= 2
 
 
 def test_identification_and_the_heat_map_split_by_attack(suite):

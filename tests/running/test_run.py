@@ -8,6 +8,7 @@ import pytest
 
 from attacks.tact import TaCT
 from bench.cli import main
+from bench.report.results import load
 from bench.running.jobs import Judge
 from bench.victims import building
 from bench.victims.recipes import ARCHITECTURES
@@ -42,6 +43,15 @@ def test_a_second_run_does_nothing_and_a_new_folder_trains_nothing(suite, judged
     assert judged == [] and records(Path("results"), without=()) == first
     assert main(["run", suite, "--out", "other"]) == 0
     assert records(Path("other")) == records(Path("results"))
+
+
+def test_the_report_knows_a_threshold_that_is_derived_from_a_setting(suite):
+    sieve = 'defenses = ["scan", { name = "sieve", alpha = 0.01 }]'
+    scenarios = '[[scenarios]]\ndataset = "digits"\nattack = "clean"'
+    assert main(["run", write(Path("derived.toml"), f"{sieve}\n{scenarios}")]) == 0
+    (results,) = load(Path("results"))
+    thresholds = [entrant.threshold for entrant in results.defenses]
+    assert thresholds == pytest.approx([7.389056, 2])
 
 
 def test_whole_records_need_no_cache(suite, monkeypatch, tmp_path):

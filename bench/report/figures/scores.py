@@ -70,7 +70,8 @@ def _boxes(axes: Axes, entrant: Entrant, title: str, scores: dict[str, list[floa
                 markeredgecolor="black",
                 markersize=3.5,
             )
-    if max(abs(value) for values in scores.values() for value in values) > 20:
+    sizes = [abs(value) for values in scores.values() for value in values]
+    if max(sizes) > 20 * max(min(sizes), 1):  # a narrower range has too few decades to label
         axes.set_yscale("symlog", linthresh=1, linscale=0.5)
         axes.yaxis.set_major_formatter("{x:g}")
         axes.minorticks_off()
