@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bench.report.figures.picture import Picture, draw_threshold, folded, grid, rows_for
 from bench.report.palette import GREY, style_of
@@ -77,8 +77,10 @@ def _boxes(axes: Axes, entrant: Entrant, title: str, scores: dict[str, list[floa
         axes.minorticks_off()
     if entrant.threshold is not None:
         draw_threshold(axes, entrant.threshold, f"threshold {entrant.threshold:.3g}")
-    labels = [folded(name, 9) for name in scores]
-    axes.set_xticks(range(len(scores)), labels, rotation=90 * (len(scores) > 5))
+    crowded = len(scores) > 5
+    labels = [folded(name, 20 if crowded else 9) for name in scores]
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+    axes.set_xticks(range(len(scores)), labels, **(slant if crowded else {}))
     axes.set(xlim=(-0.5, len(scores) - 0.5), ylabel="Class score")
     axes.set_title(folded(title, 40), y=1)
     axes.grid(axis="y")
