@@ -17,6 +17,8 @@ from bench.victims import Scenario
 TOLERANCES = {"clean_accuracy": 0.015, "attack_success": 0.10}
 """How far a victim that other hardware trained may lie from its record."""
 INCIDENTAL = {"seconds", "environment", "trigger", "pictures"}
+SETTINGS = {"settings", "defense_settings"}
+"""A record lacks the settings that are newer than it. Its ids say that they were at the default."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,10 @@ def differences(stored: Any, fresh: Any, path: str) -> Iterator[str]:
     """Where two records differ by more than rounding."""
     if isinstance(stored, dict) and isinstance(fresh, dict):
         for key in sorted({*stored, *fresh} - INCIDENTAL):
-            yield from differences(stored.get(key), fresh.get(key), f"{path}.{key}")
+            old, new = stored.get(key), fresh.get(key)
+            if key in SETTINGS and isinstance(old, dict) and isinstance(new, dict):
+                new = {name: new.get(name) for name in old}
+            yield from differences(old, new, f"{path}.{key}")
     elif isinstance(stored, list) and isinstance(fresh, list) and len(stored) == len(fresh):
         for index, pair in enumerate(zip(stored, fresh, strict=True)):
             yield from differences(*pair, f"{path}[{index}]")

@@ -5,13 +5,15 @@ import subprocess
 import sys
 
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
 
 from bench.errors import InputError
 from bench.report import render, speed_table, stale, summary
+from bench.report.figures.images import triggers
 from bench.report.palette import style_of
 from bench.report.section import Section
-from tests.report.records import SPEED, Suite, read_csv, showcase
+from tests.report.records import SPEED, Suite, read_csv, showcase, thumbnail
 
 
 @pytest.fixture
@@ -175,6 +177,17 @@ def test_a_ranked_suite_draws_every_figure(tmp_path):
     bars = Image.open(figures[0]).convert("RGB")
     colours = {"#{:02X}{:02X}{:02X}".format(*rgb) for n, rgb in bars.getcolors() if n > 2000}
     assert {style_of(name).colour for name in ("pidan", "spectral-signatures", "odd")} <= colours
+
+
+def test_a_setting_that_is_newer_than_a_record_does_not_name_its_trigger(tmp_path):
+    suite = Suite(tmp_path)
+    for size, colour in ((2, "red"), (3, "blue")):
+        case = suite.case(facts={"trigger": thumbnail(colour)}, trigger__size=size, trigger__new=1)
+    older = suite.victims[case["victim"]]
+    older["settings"] = {k: v for k, v in older["settings"].items() if k != "trigger.new"}
+    (picture,) = triggers(suite.results())
+    picture.draw(figure := Figure())
+    assert [axes.get_title() for axes in figure.axes] == ["size 2", "size 3"]
 
 
 def test_a_defense_has_one_colour_whatever_it_is_drawn_with(tmp_path):

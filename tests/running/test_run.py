@@ -190,6 +190,23 @@ def test_verify_agrees_with_honest_records_and_fails_on_doctored_ones(suite, cap
     assert "pidan.metrics.f1: recorded 0.123" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize(
+    ("file", "group", "key"),
+    [
+        ("victims", "settings", "seed"),
+        ("pidan", "settings", "trusted.source"),
+        ("pidan", "defense_settings", "cpv"),
+    ],
+)
+def test_verify_accepts_a_record_that_is_older_than_a_setting(file, group, key, suite, capsys):
+    assert main(["run", suite]) == 0
+    rewrite(FOLDER / f"{file}.jsonl", lambda record: record[group].pop(key))
+    assert main(["verify", suite]) == 0
+    rewrite(FOLDER / f"{file}.jsonl", lambda record: record[group].update({key: 77}))
+    assert main(["verify", suite]) == 1
+    assert f"{group}.{key}: recorded 77" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(("shift", "status"), [(0.01, 0), (0.02, 1)])
 def test_verify_allows_other_hardware_its_tolerance(shift, status, suite):
     assert main(["run", suite]) == 0

@@ -24,7 +24,7 @@ _ROLES = {"originals": "Originals", "poisons": "Poisons", "triggered": "Triggere
 def triggers(results: Results) -> Iterator[Picture]:
     """Each different trigger once, named by what sets it apart."""
     victims = [victim for victim in results.victims.values() if "trigger" in victim]
-    settings = {v["trigger"]: v["settings"] for v in reversed(victims)}
+    settings = {v["trigger"]: results.plan["victims"][v["victim"]] for v in reversed(victims)}
     images = list(dict.fromkeys(victim["trigger"] for victim in victims))[:_MOST_TRIGGERS]
     keys = dict.fromkeys(k for s in settings.values() for k in s if k.startswith("trigger."))
 
