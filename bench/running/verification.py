@@ -8,6 +8,7 @@ from typing import Any
 from bench.cache import Cache
 from bench.errors import InputError
 from bench.hashing import hash_of
+from bench.progress import duration, tell, track
 from bench.records import Store
 from bench.running.agenda import Agenda
 from bench.suites import Suite
@@ -19,6 +20,8 @@ TOLERANCES = {"clean_accuracy": 0.015, "attack_success": 0.10}
 INCIDENTAL = {"seconds", "environment", "trigger", "pictures"}
 SETTINGS = {"settings", "defense_settings"}
 """A record lacks the settings that are newer than it. Its ids say that they were at the default."""
+_LONG = 30
+"""Seconds of silence that deserve a word beforehand."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +57,10 @@ def verify(suite: Suite, store: Store, cache: Cache, sample: int, seed: int) -> 
             yield Finding(scenario, False, [*_beyond_tolerance(stored, fresh)])
             continue
         found = [*differences(stored, fresh, "victim")]
-        for judge in agenda.judges(scenario):
+        for judge in track([*agenda.judges(scenario)], "Rerunning the defenses"):
             if record := results.get((judge.case.id, judge.entrant.variant)):
+                if (seconds := record.get("seconds", 0)) >= _LONG:
+                    tell(f"Rerunning {judge}, which took {duration(seconds)}")
                 found += differences(record, judge(cache), judge.entrant.variant)
         yield Finding(scenario, True, found)
 

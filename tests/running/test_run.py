@@ -207,6 +207,14 @@ def test_verify_accepts_a_record_that_is_older_than_a_setting(file, group, key, 
     assert f"{group}.{key}: recorded 77" in capsys.readouterr().out
 
 
+def test_verify_says_when_a_slow_defense_begins(suite, capsys):
+    assert main(["run", suite]) == 0
+    rewrite(FOLDER / "pidan.jsonl", lambda record: record.update(seconds=360.0))
+    assert main(["verify", suite, "--sample", "1"]) == 0
+    (line,) = [line for line in capsys.readouterr().err.splitlines() if "which took" in line]
+    assert line.startswith("Rerunning pidan on digits") and line.endswith("which took 6 min")
+
+
 @pytest.mark.parametrize(("shift", "status"), [(0.01, 0), (0.02, 1)])
 def test_verify_allows_other_hardware_its_tolerance(shift, status, suite):
     assert main(["run", suite]) == 0
