@@ -7,6 +7,7 @@ from bench.report.paper.verdicts import Claim, Side
 from tests.report.records import Suite
 
 RATE, INDEX = Estimate(0.95, "rate"), Estimate(12, "number")
+CROSSES = "but our interval crosses 3"
 
 
 @pytest.mark.parametrize(
@@ -20,7 +21,10 @@ RATE, INDEX = Estimate(0.95, "rate"), Estimate(12, "number")
         (RATE, Estimate(0.89, "rate", 3, (0.88, 0.9)), ("not reproduced", "ours is lower")),
         (INDEX, Estimate(24, "number", 3, (23, 25)), ("reproduced", "")),
         (INDEX, Estimate(25, "number", 3, (24, 26)), ("not reproduced", "ours is higher")),
-        (Side(above=True), Estimate(3.1, "number", 3, (2, 4)), ("reproduced", "")),
+        (Side(above=True), Estimate(5, "number", 3, (4, 6)), ("reproduced", "")),
+        (Side(above=True), Estimate(3.1, "number", 3, (2, 4)), ("reproduced", CROSSES)),
+        (Side(above=False), Estimate(2.9, "number", 3, (2, 4)), ("reproduced", CROSSES)),
+        (INDEX, Estimate(13, "number", 3, (2, 20)), ("reproduced", "")),
         (Side(above=True), Estimate(1, "number", 3, (0, 2)), ("not reproduced", "ours is lower")),
         (Side(above=False), Estimate(5, "number", 3, (4, 6)), ("not reproduced", "ours is higher")),
     ],

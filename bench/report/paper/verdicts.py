@@ -47,10 +47,13 @@ class Claim:
             return NOT_COMPARABLE, self.obstacle
         few = ours.count and ours.count < FEWEST_VICTIMS
         caution = [f"on only {ours.count} victim{'' if ours.count == 1 else 's'}"] if few else []
-        if _agree(ours.value, reported):
-            return REPRODUCED, "".join(caution)
         mark = THRESHOLD if isinstance(reported, Side) else reported.value
-        if ours.interval and ours.interval[0] <= mark <= ours.interval[1]:
+        spans = ours.interval and ours.interval[0] <= mark <= ours.interval[1]
+        if _agree(ours.value, reported):
+            if spans and isinstance(reported, Side):
+                caution.insert(0, f"but our interval crosses {THRESHOLD:g}")
+            return REPRODUCED, ", ".join(caution)
+        if spans:
             return NOT_COMPARABLE, "too few victims"
         direction = f"ours is {'higher' if ours.value > mark else 'lower'}"
         return NOT_REPRODUCED, ", ".join([direction, *caution])
