@@ -115,8 +115,13 @@ class Chart:
     @property
     def note(self) -> str:
         series = (s for row in self.rows.values() for panel in row for s in panel.series)
-        invalid = any(isinstance(f, Estimate) and f.invalid for s in series for f in s.figures)
-        return "Bars are 95% intervals." + " Hollow marks include invalid victims." * invalid
+        marks = [f for s in series for f in s.figures if isinstance(f, Estimate)]
+        notes = {
+            "Bars are 95% intervals.": any(mark.interval for mark in marks),
+            "A mark of one victim has no interval.": any(mark.count == 1 for mark in marks),
+            "Hollow marks include invalid victims.": any(mark.invalid for mark in marks),
+        }
+        return " ".join(note for note, applies in notes.items() if applies)
 
 
 def runs(marks: list[Mark]) -> list[list[Mark]]:

@@ -11,6 +11,7 @@ from PIL import Image
 from bench.errors import InputError
 from bench.report import render, speed_table, stale, summary
 from bench.report.figures.images import triggers
+from bench.report.figures.scores import box_plots
 from bench.report.palette import style_of
 from bench.report.section import Section
 from tests.report.records import SPEED, Suite, read_csv, showcase, thumbnail
@@ -22,6 +23,12 @@ def suite(tmp_path):
     suite.judge(suite.case("clean"))
     suite.case(run=False)
     return suite.save()
+
+
+def captions(suite):
+    (picture,) = triggers(suite.results())
+    picture.draw(figure := Figure())
+    return [axes.get_title() for axes in figure.axes]
 
 
 def snapshot(out):
@@ -185,9 +192,46 @@ def test_a_setting_that_is_newer_than_a_record_does_not_name_its_trigger(tmp_pat
         case = suite.case(facts={"trigger": thumbnail(colour)}, trigger__size=size, trigger__new=1)
     older = suite.victims[case["victim"]]
     older["settings"] = {k: v for k, v in older["settings"].items() if k != "trigger.new"}
-    (picture,) = triggers(suite.results())
-    picture.draw(figure := Figure())
-    assert [axes.get_title() for axes in figure.axes] == ["size 2", "size 3"]
+    assert captions(suite) == ["size 2", "size 3"]
+
+
+def test_triggers_that_numbers_name_are_in_order(tmp_path):
+    suite = Suite(tmp_path)
+    for pattern, colour in ((10, "red"), (2, "blue"), (3, "green")):
+        suite.case(facts={"trigger": thumbnail(colour)}, trigger__pattern=pattern)
+    assert captions(suite) == ["pattern 2", "pattern 3", "pattern 10"]
+
+
+def test_triggers_with_the_same_settings_are_named_by_their_attack(tmp_path):
+    suite = Suite(tmp_path)
+    for attack, kind, colour in (("a", "x", "red"), ("b", "y", "blue"), ("c", "x", "green")):
+        suite.case(attack, facts={"trigger": thumbnail(colour)}, trigger__kind=kind)
+    assert captions(suite) == ["kind x\nattack a", "kind y\nattack b", "kind x\nattack c"]
+
+
+@pytest.mark.parametrize("victims", [1, 2])
+def test_a_figure_explains_intervals_only_if_it_has_some(victims, tmp_path):
+    suite = Suite(tmp_path, sweep=["size"], ranked=True)
+    for _ in range(victims):
+        suite.judge(suite.case(size=1))
+    section = Section(suite.results())
+    notes = {picture.name: picture.note for picture in section.pictures}
+    for name in ("leaderboard", "heat-map", "sweep"):
+        assert ("95% intervals" in notes[name]) == (victims > 1)
+    assert ("one victim has no interval" in notes["sweep"]) == (victims == 1)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "scale"), [(2, 90, "linear"), (2, 900, "symlog"), (-1, 90, "symlog")]
+)
+def test_an_axis_of_class_scores_has_a_scale_to_read(low, high, scale, tmp_path):
+    suite = Suite(tmp_path, ranked=True)
+    suite.judge(suite.case(), scores=(low, high, low, low, low))
+    box_plots(suite.results()).draw(figure := Figure())
+    (axes,) = figure.axes
+    bottom, top = axes.get_ylim()
+    assert axes.get_yscale() == scale
+    assert sum(bottom <= tick <= top for tick in axes.get_yticks()) > 1
 
 
 def test_a_defense_has_one_colour_whatever_it_is_drawn_with(tmp_path):

@@ -37,7 +37,7 @@ def bars(board: Table) -> Picture:
             axes.set(xlim=(0, 1.2), ylim=(len(rows) - 0.5, -0.5), title=f"{title} {count}")
             axes.grid(axis="x")
 
-    note = "Lines are 95% intervals. Invalid victims are left out."
+    note = "Lines are 95% intervals. " * _has_intervals(board) + "Invalid victims are left out."
     return Picture(board.name, board.title, (7.5, 0.24 * len(rows) + 0.9), draw, note)
 
 
@@ -57,7 +57,12 @@ def heat_map(table: Table) -> Picture:
         axes.tick_params(length=0, labeltop=True, labelbottom=False)
 
     inches = (max(1.15 * len(table.columns) + 0.9, 4.5), 0.36 * len(table.rows) + 0.9)
-    return Picture("heat-map", table.title, inches, draw, "Brackets hold 95% intervals.")
+    note = "Brackets hold 95% intervals." * _has_intervals(table)
+    return Picture("heat-map", table.title, inches, draw, note)
+
+
+def _has_intervals(table: Table) -> bool:
+    return any(isinstance(cell, Estimate) and cell.interval for row in table.rows for cell in row)
 
 
 def _name(row: dict) -> str:

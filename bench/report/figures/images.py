@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import io
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,22 +26,21 @@ def triggers(results: Results) -> Iterator[Picture]:
     victims = [victim for victim in results.victims.values() if "trigger" in victim]
     settings = {v["trigger"]: results.plan["victims"][v["victim"]] for v in reversed(victims)}
     images = list(dict.fromkeys(victim["trigger"] for victim in victims))[:_MOST_TRIGGERS]
-    keys = dict.fromkeys(k for s in settings.values() for k in s if k.startswith("trigger."))
-
-    def varied(*among: str) -> list[str]:
-        return [key for key in among if len({repr(settings[i].get(key)) for i in images}) > 1]
+    named = _telling_apart([settings[image] for image in images])
+    if all(type(settings[image].get(key)) in (int, float) for image in images for key in named):
+        images.sort(key=lambda image: [settings[image][key] for key in named])
 
     def draw(figure: Figure) -> None:
-        named = varied("dataset", *keys) or varied("attack") or ["trigger.kind"]
         for axes, image in zip(grid(figure, len(images), _COLUMNS), images, strict=True):
             _show(axes, [image])
             words = (f"{k.split('.')[-1]} {worded(k, settings[image].get(k))}" for k in named)
-            axes.set_title(folded(", ".join(words), 22), y=1, size=8)
+            axes.set_title("\n".join(folded(word, 24) for word in words), y=1, size=8)
 
     if images:
-        inches = (max(1.3 * min(len(images), _COLUMNS), 4), 1.5 * rows_for(len(images), _COLUMNS))
+        height = (1.35 + 0.15 * len(named)) * rows_for(len(images), _COLUMNS) + 0.4
+        inches = (max(1.3 * min(len(images), _COLUMNS), 4), height)
         note = "Each is stamped on a grey image."
-        yield Picture("triggers", "the triggers", (inches[0], inches[1] + 0.4), draw, note, True)
+        yield Picture("triggers", "the triggers", inches, draw, note, True)
 
 
 def poisons(results: Results) -> Iterator[Picture]:
@@ -59,6 +58,19 @@ def poisons(results: Results) -> Iterator[Picture]:
     if shown:
         inches = (8.5, 0.68 * len(shown) + 0.6)
         yield Picture("poisons", "poisoned samples", inches, draw, photographic=True)
+
+
+def _telling_apart(triggers: list[dict[str, Any]]) -> list[str]:
+    """The settings to name. An attack may add to its trigger, which its settings do not show."""
+
+    def kinds(*keys: str) -> int:
+        return len({repr([settings.get(key) for key in keys]) for settings in triggers})
+
+    keys = dict.fromkeys(k for settings in triggers for k in settings if k.startswith("trigger."))
+    named = [key for key in ("dataset", *keys) if kinds(key) > 1]
+    if kinds(*named, "attack") > kinds(*named):
+        named.append("attack")
+    return named or ["trigger.kind"]
 
 
 def _show(axes: Axes, encoded: list[str]) -> None:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_COLUMNS, _FEW, _CLEAN = 3, 10, "clean classes"
+_COLUMNS, _FEW, _MOST_DIGITS, _CLEAN = 3, 10, 20, "clean classes"
 
 
 def box_plots(results: Results) -> Picture | None:
@@ -70,8 +70,11 @@ def _boxes(axes: Axes, entrant: Entrant, title: str, scores: dict[str, list[floa
                 markeredgecolor="black",
                 markersize=3.5,
             )
-    sizes = [abs(value) for values in scores.values() for value in values]
-    if max(sizes) > 20 * max(min(sizes), 1):  # a narrower range has too few decades to label
+    every = [value for values in scores.values() for value in values]
+    sizes = [*map(abs, every)]
+    decades = sum(min(every) <= 10**power <= max(every) for power in range(_MOST_DIGITS))
+    if max(sizes) > 20 * max(min(sizes), 1) and (decades > 1 or min(every) <= 0):
+        # One labelled decade would give the axis no scale.
         axes.set_yscale("symlog", linthresh=1, linscale=0.5)
         axes.yaxis.set_major_formatter("{x:g}")
         axes.minorticks_off()
