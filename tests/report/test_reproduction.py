@@ -2,7 +2,7 @@ import pytest
 
 from bench.report import render
 from bench.report.cells import NOT_RUN, Estimate, Missing
-from bench.report.paper.conditions import effects
+from bench.report.paper.conditions import Effect, effects, gaps
 from bench.report.paper.verdicts import Claim, Side
 from tests.report.records import Suite
 
@@ -76,10 +76,37 @@ def test_the_effect_of_each_condition_is_paired(tmp_path, drawn):
     findings = [*map(str, effects(suite.results()))]
     assert findings == [
         "Changing distinct from all to 50 raises the share of poisons suspected by 25.0 points, "
-        "and the interval excludes zero.",
+        "on 3 pairs only, which may be chance.",
         "Changing epochs from 1 to 5 has not run on both sides.",
         "Changing defense.split from kmeans to mixture lowers the share of poisons suspected by "
         "2.0 points on average, but the interval includes zero.",
     ]
     render(tmp_path)
     assert all(finding in (tmp_path / "reproduction.md").read_text() for finding in findings)
+
+
+@pytest.mark.parametrize(("pairs", "ending"), [(5, "may be chance."), (6, "excludes zero.")])
+def test_an_effect_needs_enough_pairs(pairs, ending):
+    change = Estimate(0.01, "rate", pairs, (0.001, 0.02))
+    assert str(Effect("epochs", "1", "5", change, change)).endswith(ending)
+
+
+def test_the_conditions_are_set_beside_the_papers_rate(tmp_path, drawn):
+    suite = Suite(tmp_path, "paper-conditions", ["pidan"], sweep=["epochs", "defense.split"])
+    suite.plan["defenses"][0]["settings"] = {"split": "kmeans"}
+    for epochs, found in ((1, 0.2), (5, 0.93)):
+        case = suite.case(epochs=epochs)
+        suite.judge(case, "pidan", found, (4, 4, 0, 0, 0), defense_settings={"split": "kmeans"})
+        suite.judge(case, "pidan(split=mixture)", 0.94, defense_settings={"split": "mixture"})
+    suite.case(epochs=9, run=False)
+    sentences = gaps(suite.results())
+    assert sentences == [
+        "With the paper's split, the share of poisons suspected is 20.0% to 93.0%, where the "
+        "paper reports 98.5%. Conditions within 5 points of that: none of 2.",
+        "With the split mixture, it is 94.0%, where the paper reports 98.5%. Conditions within 5 "
+        "points of that: 2 of 2.",
+        "The share of clean classes flagged is 25.0%, where the paper reports 4.0%. Conditions "
+        "within 5 points of that: none of 2.",
+    ]
+    render(tmp_path)
+    assert all(sentence in (tmp_path / "reproduction.md").read_text() for sentence in sentences)

@@ -6,6 +6,7 @@ from typing import Any
 
 from bench.report import measures as m
 from bench.report.cells import NOT_RUN, Cell, Estimate, Figure, mean
+from bench.report.paper import reported, verdicts
 from bench.report.results import Case, Entrant, Results, worded
 from bench.report.sweeping import Sweep
 from bench.report.table import Column, Table
@@ -13,6 +14,9 @@ from bench.report.tables.defenses import DEFENSE, INTERVALS
 
 _SHOWN = (m.FOUND, m.WRONGED, m.infected_flagged(), m.clean_flagged(), m.F1)
 _Run = tuple[dict[str, Any], Case, Entrant]
+# Fewer pairs than this all move the same way by chance more than one time in twenty, and then
+# the bootstrap's interval excludes zero.
+_ENOUGH_PAIRS = 6
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ class Effect:
             return f"{change} {moves} {size}, on one pair only, which may be chance."
         if found.interval[0] <= 0 <= found.interval[1]:
             return f"{change} {moves} {size} on average, but the interval includes zero."
+        if found.count and found.count < _ENOUGH_PAIRS:
+            return f"{change} {moves} {size}, on {found.count} pairs only, which may be chance."
         return f"{change} {moves} {size}, and the interval excludes zero."
 
 
@@ -51,6 +57,26 @@ def conditions(results: Results) -> Table:
     columns = [Column("victims", "Victims"), DEFENSE, *(measure.column for measure in _SHOWN)]
     title = "PiDAn under each condition"
     return Table("conditions", title, columns, rows, [INTERVALS], version=results.version)
+
+
+def gaps(results: Results) -> list[str]:
+    """Whether any condition brings PiDAn to the paper's rates for BadNets."""
+    badnets = reported.ATTACKS.index("badnets")
+    found = reported.IDENTIFICATION["gtsrb"]["pidan"][badnets][0]
+    flagged = reported.DETECTION["gtsrb"]["pidan", reported.THRESHOLD][badnets][1]
+    sweep = Sweep(results, results.plan["sweep"])
+    cells = [cases for points in sweep.groups.values() for cases in points]
+    sentences = []
+    for split, measure, stated, opening in (
+        ("kmeans", m.FOUND, found, "With the paper's split, the share of poisons suspected"),
+        ("mixture", m.FOUND, found, "With the split mixture, it"),
+        ("kmeans", m.clean_flagged(), flagged, "The share of clean classes flagged"),
+    ):
+        entrants = [e for e in _variants(results) if e.settings.get("split") == split]
+        figures = (measure.of(entrant, cases) for cases in cells for entrant in entrants)
+        if means := [figure for figure in figures if isinstance(figure, Estimate)]:
+            sentences.append(f"{opening} {_beside(means, Estimate(stated / 100, 'rate'))}")
+    return sentences
 
 
 def effects(results: Results) -> list[Effect]:
@@ -80,6 +106,15 @@ def effects_table(results: Results) -> Table:
         "counts pairs of source and target, and brackets hold 95% intervals over them."
     )
     return Table("effects", "What each one changes", columns, rows, [note], version=results.version)
+
+
+def _beside(means: list[Estimate], stated: Estimate) -> str:
+    ends = dict.fromkeys(str(end(means, key=lambda e: e.value)) for end in (min, max))
+    near = sum(verdicts.agrees(each.value, stated) for each in means)
+    return (
+        f"is {' to '.join(ends)}, where the paper reports {stated}. Conditions within "
+        f"{verdicts.POINTS} points of that: {near or 'none'} of {len(means)}."
+    )
 
 
 def _variants(results: Results) -> list[Entrant]:

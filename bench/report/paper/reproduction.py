@@ -41,6 +41,7 @@ def contents(
         "embeddings": _embeddings(Ours.of(suites.get("adaptive"))),
         "conditions": studied and conditions.conditions(studied),
         "effects": studied and conditions.effects_table(studied),
+        "gaps": conditions.gaps(studied) if studied else [],
         "findings": [*map(str, conditions.effects(studied))] if studied else [],
         "topics": [*map(_claims, found)],
     }

@@ -49,7 +49,7 @@ class Claim:
         caution = [f"on only {ours.count} victim{'' if ours.count == 1 else 's'}"] if few else []
         mark = THRESHOLD if isinstance(reported, Side) else reported.value
         spans = ours.interval and ours.interval[0] <= mark <= ours.interval[1]
-        if _agree(ours.value, reported):
+        if agrees(ours.value, reported):
             if spans and isinstance(reported, Side):
                 caution.insert(0, f"but our interval crosses {THRESHOLD:g}")
             return REPRODUCED, ", ".join(caution)
@@ -59,7 +59,7 @@ class Claim:
         return NOT_REPRODUCED, ", ".join([direction, *caution])
 
 
-def _agree(ours: float, reported: Estimate | Side) -> bool:
+def agrees(ours: float, reported: Estimate | Side) -> bool:
     if isinstance(reported, Side):
         return (ours > THRESHOLD) == reported.above
     if reported.unit == "rate":
