@@ -46,8 +46,12 @@ class Section:
 
     @property
     def footer(self) -> str:
-        """What stands under each figure."""
-        return f"{self.results.stand_in} Results version {self.results.version}.".lstrip()
+        """What stands under each figure. Unlike a table, a figure leaves out what has not run."""
+        results = self.results
+        drawn = any(
+            case.victim and case.settings["dataset"] == "imagenet20" for case in results.cases
+        )
+        return f"{results.stand_in if drawn else ''} Results version {results.version}.".lstrip()
 
     @cached_property
     def charts(self) -> list[Chart]:

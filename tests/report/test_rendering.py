@@ -69,6 +69,16 @@ def test_imagenet_20_is_called_a_stand_in_wherever_it_appears(tmp_path, drawn):
     assert silent == {"authors", "coverage", "references"}
 
 
+@pytest.mark.parametrize("run", [True, False])
+def test_a_figure_names_the_stand_in_only_if_it_draws_it(tmp_path, run):
+    suite = Suite(tmp_path, sweep=["size"])
+    suite.judge(suite.case(size=3))
+    suite.case(size=3, dataset="imagenet20", network="resnet18", run=run)
+    section = Section(suite.save().results())
+    assert ("stands in" in section.footer) == run
+    assert "stands in" in section.main.stand_in
+
+
 @pytest.mark.parametrize("call", [render, stale, lambda out: summary(out, "core")])
 def test_no_records_is_bad_input(tmp_path, call):
     with pytest.raises(InputError, match="pidan-bench run"):

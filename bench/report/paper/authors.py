@@ -45,11 +45,8 @@ def authors(record: AuthorsRecord | None) -> Table:
 
 
 def _reported() -> Iterator[list[Cell]]:
-    badnets = reported.ATTACKS.index("badnets")
     for name, threshold in _THRESHOLDS.items():
-        classes = reported.DETECTION["gtsrb"][name, threshold][badnets]
-        samples = reported.IDENTIFICATION["gtsrb"][name][badnets]
-        rates = (Estimate(rate / 100, "rate") for rate in (*classes, *samples))
+        rates = (Estimate(rate / 100, "rate") for rate in reported.badnets_rates(name, threshold))
         yield [name, REPORTED, "", NA, *rates, NA]
 
 

@@ -37,12 +37,11 @@ class Effect:
         moves = f"{'raises' if found.value > 0 else 'lowers'} the share of poisons suspected by"
         if found.value == 0:
             return f"{change} leaves the mean share of poisons suspected as it is."
-        if found.interval is None:
-            return f"{change} {moves} {size}, on one pair only, which may be chance."
-        if found.interval[0] <= 0 <= found.interval[1]:
+        if found.interval and found.interval[0] <= 0 <= found.interval[1]:
             return f"{change} {moves} {size} on average, but the interval includes zero."
-        if found.count and found.count < _ENOUGH_PAIRS:
-            return f"{change} {moves} {size}, on {found.count} pairs only, which may be chance."
+        if (count := found.count or 1) < _ENOUGH_PAIRS:
+            pairs = "one pair" if count == 1 else f"{count} pairs"
+            return f"{change} {moves} {size}, on {pairs} only, which may be chance."
         return f"{change} {moves} {size}, and the interval excludes zero."
 
 
@@ -61,9 +60,7 @@ def conditions(results: Results) -> Table:
 
 def gaps(results: Results) -> list[str]:
     """Whether any condition brings PiDAn to the paper's rates for BadNets."""
-    badnets = reported.ATTACKS.index("badnets")
-    found = reported.IDENTIFICATION["gtsrb"]["pidan"][badnets][0]
-    flagged = reported.DETECTION["gtsrb"]["pidan", reported.THRESHOLD][badnets][1]
+    _, flagged, found, _ = reported.badnets_rates("pidan", reported.THRESHOLD)
     sweep = Sweep(results, results.plan["sweep"])
     cells = [cases for points in sweep.groups.values() for cases in points]
     sentences = []

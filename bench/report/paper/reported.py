@@ -106,3 +106,10 @@ SECONDS: dict[str, dict[str, float]] = {
     "gtsrb": {"pidan": 6, "scan": 550},
     "imagenet20": {"pidan": 124, "scan": 11.2 * 3600},
 }
+
+
+def badnets_rates(defense: str, threshold: float | None) -> tuple[float, float, float, float]:
+    """On GTSRB: infected and clean classes flagged, then poisons and clean samples suspected."""
+    badnets = ATTACKS.index("badnets")
+    classes = DETECTION["gtsrb"][defense, threshold][badnets]
+    return (*classes, *IDENTIFICATION["gtsrb"][defense][badnets])
