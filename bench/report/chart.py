@@ -10,6 +10,7 @@ from bench.report.cells import NOT_RUN, Estimate, Figure
 from bench.report.palette import Style
 
 _STEP, _SPREAD = 0.09, 0.65
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Panel:
             top = next(top for top in (0.1, 0.2, 0.4, 1) if max(values) <= top)
             return {top * i / 4: f"{top * i / 4:g}" for i in range(5)}
         below = [-step for step in reversed(_decades(-min(values)))]
-        return {v: f"{v:g}" for v in (*below, 0, *_decades(max(*values, self.threshold or 1)))}
+        return {v: _power(v) for v in (*below, 0, *_decades(max(*values, self.threshold or 1)))}
 
     def height(self, value: float) -> float:
         bend = (lambda v: math.asinh(2 * v)) if max(map(abs, self.levels)) > 1 else float
@@ -141,3 +142,11 @@ def _decades(reach: float) -> list[float]:
         return []
     last = max(math.ceil(math.log10(reach)), 0)
     return [10.0**power for power in range(last, -1, -(last // 5 + 1))][::-1]
+
+
+def _power(level: float) -> str:
+    """Zero or a power of ten, written out up to 1000."""
+    if abs(level) <= 1000:
+        return f"{level:g}"
+    exponent = str(round(math.log10(abs(level)))).translate(_RAISED)
+    return f"{'-' if level < 0 else ''}10{exponent}"

@@ -54,6 +54,17 @@ def test_the_report_sets_ours_beside_the_papers(tmp_path, drawn):
         assert line in text
 
 
+def test_an_attack_that_the_paper_did_not_run_is_shown_without_a_verdict(tmp_path, drawn):
+    Suite(tmp_path, "core", ["pidan"], ranked=True).contest(pidan=[1]).save()
+    suite = Suite(tmp_path, "adaptive", ["pidan"], sweep=["weight"])
+    for attack in ("art-embedding", "minmax-embedding"):
+        suite.judge(suite.case(attack=attack, weight=40), "pidan")
+    render(suite.save().out)
+    shown, judged = (tmp_path / "reproduction.md").read_text().split("## Each figure")
+    assert "| minmax-embedding | 40 |" in shown
+    assert "art-embedding, λ = 40" in judged and "minmax-embedding" not in judged
+
+
 def test_other_data_gets_no_report(tmp_path, drawn):
     suite = Suite(tmp_path, "core", ["pidan"], ranked=True)
     suite.judge(suite.case(dataset="digits"), "pidan")

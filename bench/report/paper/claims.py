@@ -14,7 +14,6 @@ from bench.report.tables import binary, flattening, repair
 
 READINGS = ("pidan", "pidan-printed", "pidan-trusted")
 _ABOVE = Side(above=True)
-_EMBEDDINGS = ("art-embedding", "minmax-embedding")
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,7 @@ def topics(suites: Mapping[str, Results]) -> list[Topic]:
         ("Figure 8: several sources", "multi-source", _sources, "The grid is ours."),
         ("Figure 9: poison rate", "poison-rate", _poison_rate, "The grid is ours."),
         ("Figure 11: other triggers", "trigger-kind", _kinds, ""),
-        ("Figure 12: the embedding attacks", "adaptive", _adaptive, "The grid is ours."),
+        ("Figure 12: the embedding attack", "adaptive", _adaptive, "The grid is ours."),
     )
     return found + [Topic(t, ours(s), [*claims(ours(s))], note) for t, s, claims, note in rest]
 
@@ -231,9 +230,10 @@ def _poison_rate(ours: Ours) -> Iterator[Claim]:
 
 
 def _adaptive(ours: Ours) -> Iterator[Claim]:
-    for attack in _EMBEDDINGS:
-        for weight in (1, 10, 20, 30, 40, 50):
-            point, name = ours.attack(attack).where("weight", weight), f"{attack}, λ = {weight}"
-            yield point.claim(f"pidan, {name}: index", _ABOVE, m.SCORE, "pidan")
-            if weight in paper.ADAPTIVE_ACCURACY:
-                yield point.claim(f"{name}: accuracy", paper.ADAPTIVE_ACCURACY[weight], m.ACCURACY)
+    """The paper reports nothing of `minmax-embedding`, so that attack gets no verdict."""
+    for weight in (1, 10, 20, 30, 40, 50):
+        point = ours.attack("art-embedding").where("weight", weight)
+        name = f"art-embedding, λ = {weight}"
+        yield point.claim(f"pidan, {name}: index", _ABOVE, m.SCORE, "pidan")
+        if weight in paper.ADAPTIVE_ACCURACY:
+            yield point.claim(f"{name}: accuracy", paper.ADAPTIVE_ACCURACY[weight], m.ACCURACY)

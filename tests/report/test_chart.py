@@ -1,0 +1,18 @@
+import pytest
+
+from bench.report.cells import Estimate
+from bench.report.chart import Panel, Series
+from bench.report.palette import style_of
+
+
+@pytest.mark.parametrize(
+    ("value", "labels"),
+    [
+        (900, "0 1 10 100 1000"),
+        (5e7, "0 1 100 10⁴ 10⁶ 10⁸"),
+        (-2e3, "-10⁴ -1000 -100 -10 -1 0 1"),
+    ],
+)
+def test_large_levels_are_written_as_powers_of_ten(value, labels):
+    series = Series("scan", style_of("scan", 0), [Estimate(value, "number")])
+    assert " ".join(Panel("", [series], "free").levels.values()) == labels
