@@ -133,11 +133,15 @@ class Results:
     @cached_property
     def stand_in(self) -> str:
         """What must be said beside any figure on ImageNet-20."""
-        planned = self.plan["victims"].values()
-        used = {s["network"] for s in planned if s["dataset"] == "imagenet20"}
-        networks = " and ".join(sorted(_NETWORKS.get(name, name) for name in used))
-        stands_in = "stands in for the paper's ILSVRC classes with AlexNet"
-        return f"ImageNet-20 with {networks} {stands_in}." if used else ""
+        return stand_in_for(self.cases)
+
+
+def stand_in_for(cases: Iterable[Case]) -> str:
+    """What must be said beside a figure on these cases: nothing, unless some are on ImageNet-20."""
+    used = {case.settings["network"] for case in cases if case.settings["dataset"] == "imagenet20"}
+    networks = " and ".join(sorted(_NETWORKS.get(name, name) for name in used))
+    stands_in = "stands in for the paper's ILSVRC classes with AlexNet"
+    return f"ImageNet-20 with {networks} {stands_in}." if used else ""
 
 
 def load(out: Path) -> list[Results]:

@@ -9,7 +9,7 @@ from bench.report.chart import Chart
 from bench.report.citations import cited_by
 from bench.report.figures import comparison, images, lines, samples, scores
 from bench.report.figures.picture import Picture
-from bench.report.results import Results
+from bench.report.results import Results, stand_in_for
 from bench.report.sweeping import Sweep
 from bench.report.table import Table
 from bench.report.tables import binary, defenses, flattening, repair, sweep, victims
@@ -47,11 +47,8 @@ class Section:
     @property
     def footer(self) -> str:
         """What stands under each figure. Unlike a table, a figure leaves out what has not run."""
-        results = self.results
-        drawn = any(
-            case.victim and case.settings["dataset"] == "imagenet20" for case in results.cases
-        )
-        return f"{results.stand_in if drawn else ''} Results version {results.version}.".lstrip()
+        stand_in = stand_in_for(case for case in self.results.cases if case.victim)
+        return f"{stand_in} Results version {self.results.version}.".lstrip()
 
     @cached_property
     def charts(self) -> list[Chart]:

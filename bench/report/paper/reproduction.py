@@ -12,7 +12,7 @@ from bench.report.cells import NOT_RUN, Cell, Estimate
 from bench.report.paper import conditions, reported, verdicts
 from bench.report.paper.authors import authors
 from bench.report.paper.claims import READINGS, Ours, Topic, largest, topics
-from bench.report.results import Results, worded
+from bench.report.results import Results, stand_in_for, worded
 from bench.report.table import Column, Table
 from bench.report.tables.defenses import INTERVALS
 from bench.report.tables.overview import stamped
@@ -110,5 +110,5 @@ def _from(ours: Ours, table: Table) -> Table:
     if not (ours.results and any(case.victim for case in ours.cases)):
         return table
     notes = [*table.notes, f"Measured on the suite {ours.results.name}."]
-    stand_in = ours.results.stand_in if ours.dataset == "imagenet20" else ""
+    stand_in = stand_in_for(ours.cases)
     return replace(table, notes=notes, version=ours.results.version, stand_in=stand_in)
