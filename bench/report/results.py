@@ -130,6 +130,12 @@ class Results:
         records += [record for case in self.cases for record in case.records.values()]
         return version_of(json.dumps({**r, "seconds": None}, sort_keys=True) for r in records)
 
+    @property
+    def shortfall(self) -> str:
+        """What must be said while some of the planned victims have not run."""
+        planned, run = len(self.plan["victims"]), len(self.victims)
+        return f"{run} of the {planned} planned victims have run." if run < planned else ""
+
     @cached_property
     def stand_in(self) -> str:
         """What must be said beside any figure on ImageNet-20."""

@@ -47,8 +47,10 @@ class Section:
     @property
     def footer(self) -> str:
         """What stands under each figure. Unlike a table, a figure leaves out what has not run."""
-        stand_in = stand_in_for(case for case in self.results.cases if case.victim)
-        return f"{stand_in} Results version {self.results.version}.".lstrip()
+        results = self.results
+        stand_in = stand_in_for(case for case in results.cases if case.victim)
+        notes = results.shortfall, stand_in, f"Results version {results.version}."
+        return " ".join(filter(None, notes))
 
     @cached_property
     def charts(self) -> list[Chart]:

@@ -79,6 +79,15 @@ def test_a_figure_names_the_stand_in_only_if_it_draws_it(tmp_path, run):
     assert "stands in" in section.main.stand_in
 
 
+@pytest.mark.parametrize(("run", "said"), [(True, ""), (False, "1 of the 2 planned victims")])
+def test_a_figure_says_when_victims_have_not_run(tmp_path, run, said):
+    suite = Suite(tmp_path, ranked=True)
+    suite.judge(suite.case())
+    suite.case(run=run)
+    footer = Section(suite.save().results()).footer
+    assert footer.partition("Results version")[0].removesuffix(" have run. ") == said
+
+
 @pytest.mark.parametrize("call", [render, stale, lambda out: summary(out, "core")])
 def test_no_records_is_bad_input(tmp_path, call):
     with pytest.raises(InputError, match="pidan-bench run"):

@@ -27,7 +27,8 @@ def bars(board: Table) -> Picture:
                     colour = style_of(str(row["defense"]).partition("(")[0]).colour
                     axes.barh(place, cell.value, 0.7, color=colour)
                     low, end = cell.interval or (cell.value, cell.value)
-                    axes.hlines(place, low, end, color="black", linewidth=1)
+                    # The white edge shows the line on a dark bar.
+                    axes.hlines([place] * 2, low, end, colors=["white", "black"], lw=[2.2, 1])
                 axes.text(end + 0.02, place, str(cell), va="center", size=8)
             names = [_name(row) for row in rows] if key == "f1" else [""] * len(rows)
             axes.set_yticks(range(len(rows)), [folded(name, 44) for name in names])

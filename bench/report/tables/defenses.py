@@ -118,11 +118,10 @@ def _ties(standing: Standing) -> str:
 
 
 def _left_out(results: Results) -> Iterator[str]:
-    planned, run = len(results.plan["victims"]), len(results.victims)
-    if run < planned:
-        yield f"{run} of the {planned} planned victims have run."
+    if results.shortfall:
+        yield results.shortfall
     if invalid := sum(not victim["valid"] for victim in results.victims.values()):
-        yield f"Invalid victims are left out: {invalid} of {run}."
+        yield f"Invalid victims are left out: {invalid} of {len(results.victims)}."
 
 
 def _attacks(results: Results) -> list[str]:
