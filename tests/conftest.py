@@ -3,6 +3,7 @@ import os
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[name] = "1"  # the tests run side by side, one a core
 os.environ["HF_HUB_OFFLINE"] = "1"
+os.environ.pop("PIDAN_BENCH_PRECISION", None)
 
 from dataclasses import replace  # noqa: E402
 

@@ -15,6 +15,7 @@ from bench.running import estimate, workers
 from bench.running.agenda import Agenda
 from bench.running.jobs import Judge, Prepare
 from bench.victims import Scenario, is_cached
+from bench.victims.precision import float32_only
 
 Job = Prepare | Judge
 REBUILT = (
@@ -33,6 +34,7 @@ def run(
     replace: bool = False,
 ) -> list[str]:
     """Run, and return a message for each failure. One failure stops nothing else."""
+    float32_only()  # a misspelt choice is refused here, rather than by every job
     scenarios = to_prepare(agenda, agenda.missing(store, agenda.by_victim), replace)
     for dataset in dict.fromkeys(scenario.dataset for scenario in scenarios):
         data.digest(dataset, cache)  # any download happens once, and fails before any training

@@ -41,6 +41,7 @@ def measure_training(quick: bool = False) -> Measurement:
     with hardware.repeatable(0):
         rounds = [(timed(ours), timed(plain)) for _ in range(1 if quick else 3)]
     seconds, baseline = np.min(rounds, axis=0).tolist()
-    factor, precision = (2.5, "bfloat16") if hardware.has_bfloat16() else (1, "float32")
+    precision = hardware.precision()
+    factor = 2.5 if precision == "bfloat16" else 1
     work = f"Training the paper's network in {precision}, {count:,} images, one thread"
     return faster_by(factor, work, seconds, "a plain float32 DataLoader loop", baseline)

@@ -11,6 +11,8 @@ from typing import Any
 import torch
 from torch import nn
 
+from bench.victims.precision import float32_only
+
 
 def device() -> torch.device:
     return torch.device("cuda" if torch.cuda.is_available() else "cpu")
@@ -23,8 +25,12 @@ def has_bfloat16() -> bool:
     return not {"avx512_bf16", "amx_bf16"}.isdisjoint(_cpu("flags").split())
 
 
+def precision() -> str:
+    return "float32" if float32_only() or not has_bfloat16() else "bfloat16"
+
+
 def autocast() -> torch.autocast:
-    return torch.autocast(device().type, torch.bfloat16, enabled=has_bfloat16())
+    return torch.autocast(device().type, torch.bfloat16, enabled=precision() == "bfloat16")
 
 
 def place(model: nn.Module) -> None:
@@ -52,7 +58,7 @@ def environment() -> dict[str, Any]:
     return {
         "device": "gpu" if on_gpu else "cpu",
         "hardware": torch.cuda.get_device_name() if on_gpu else processor(),
-        "precision": "bfloat16" if has_bfloat16() else "float32",
+        "precision": precision(),
         "libraries": {name: version(name) for name in ("torch", "torchvision", "numpy")},
     }
 

@@ -54,6 +54,13 @@ def test_the_report_knows_a_threshold_that_is_derived_from_a_setting(suite):
     assert thresholds == pytest.approx([7.389056, 2])
 
 
+def test_a_misspelt_precision_is_refused_before_any_work(suite, monkeypatch, capsys):
+    monkeypatch.setenv("PIDAN_BENCH_PRECISION", "fp32")
+    assert main(["run", suite]) == 2
+    assert "PIDAN_BENCH_PRECISION must be auto or float32, not 'fp32'" in capsys.readouterr().err
+    assert not Path("results").exists()
+
+
 def test_whole_records_need_no_cache(suite, monkeypatch, tmp_path):
     assert main(["run", suite]) == 0
     monkeypatch.setenv("PIDAN_BENCH_CACHE", str(tmp_path / "new"))

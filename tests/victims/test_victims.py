@@ -134,6 +134,20 @@ def test_training_in_bfloat16_works_and_is_recorded(tmp_path, empty_cache, monke
     assert victim.features.dtype == np.float32 and victim.facts["clean_accuracy"] == 1
 
 
+def test_float32_can_be_asked_for_and_gives_the_victim_of_older_hardware(tmp_path, monkeypatch):
+    def train(bfloat16, asked):
+        monkeypatch.setattr(hardware, "has_bfloat16", lambda: bfloat16)
+        monkeypatch.setenv("PIDAN_BENCH_PRECISION", asked)
+        monkeypatch.setenv("PIDAN_BENCH_CACHE", str(tmp_path / f"{bfloat16}-{asked}"))
+        plant(Cache(), "pets", 3, 8, sizes=(10, 2, 2))
+        facts = obtain(Scenario("pets", "small", BadNets(), "scratch").clean, Cache()).facts
+        return facts["environment"]["precision"], facts["fingerprint"]
+
+    held, older, free = train(True, "float32"), train(False, "auto"), train(True, "")
+    assert held == older and held[0] == "float32"
+    assert free[0] == "bfloat16" and free[1] != held[1]
+
+
 def test_a_new_setting_with_a_default_keeps_a_victims_id(tmp_path):
     @dataclass(frozen=True)
     class Later(BadNets):

@@ -1,0 +1,13 @@
+"""The user's choice of precision, which can be checked without loading torch."""
+
+import os
+
+from bench.errors import InputError
+
+
+def float32_only() -> bool:
+    """Whether to train in float32 even on hardware that has bfloat16."""
+    asked = os.environ.get("PIDAN_BENCH_PRECISION") or "auto"
+    if asked not in ("auto", "float32"):
+        raise InputError(f"PIDAN_BENCH_PRECISION must be auto or float32, not {asked!r}.")
+    return asked == "float32"
