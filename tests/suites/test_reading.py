@@ -89,7 +89,7 @@ def test_a_suite_finds_a_plugin_beside_itself(tmp_path, cache):
 
 def test_the_built_in_suites_have_the_papers_sizes_and_share_victims(cache):
     victims = {name: set(suites.load(name, cache).scenarios) for name in suites.built_in()}
-    assert [len(victims[name]) for name in ("core", "gtsrb", "imagenet20")] == [12, 100, 31]
+    assert [len(victims[name]) for name in ("core", "gtsrb", "imagenet20")] == [12, 100, 33]
     assert victims["cpv"] < victims["repair"] < victims["core"] < victims["gtsrb"]
     assert victims["clean-rate"] < victims["core"] | victims["imagenet20"]
     assert len({scenario.clean for scenario in victims["repair"]}) == 3
