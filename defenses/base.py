@@ -19,14 +19,17 @@ class Defense(Plugin):
         tests_classes: False if it has no class test, and so flags every class.
         thresholds: the class-score thresholds that the detection table sweeps.
         tuning_variants: up to three changes of its settings, which tuning tries beside it.
+        judges_alone: True if a sample's score hardly depends on the other training samples.
+            Tuning then saves time with a sample of them.
     """
 
     needs: ClassVar[Set[str]] = frozenset()
     tests_classes: ClassVar[bool] = True
     thresholds: ClassVar[tuple[float, ...]] = ()
     tuning_variants: ClassVar[Sequence[Mapping[str, Any]]] = ()
-    _not_settings = frozenset(
-        {*Plugin.__annotations__, "needs", "tests_classes", "thresholds", "tuning_variants"}
+    judges_alone: ClassVar[bool] = False
+    _not_settings = frozenset(Plugin.__annotations__).union(
+        ["needs", "tests_classes", "thresholds", "tuning_variants", "judges_alone"]
     )
 
     def inspect(self, evidence: Evidence) -> Verdict:

@@ -37,6 +37,7 @@ class FuzzMajority(Defense):
     """
     needs = frozenset({"trusted", "model"})
     tests_classes = False
+    judges_alone = True
     tuning_variants = ({"accuracy_loss": 0.005}, {"accuracy_loss": 0.05}, {"accuracy_loss": 0.1})
     reference = "Sarkar et al. 2020"
     bibtex = """

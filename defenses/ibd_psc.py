@@ -38,6 +38,7 @@ class IbdPsc(Defense):
     """
     needs = frozenset({"trusted", "model"})
     tests_classes = False
+    judges_alone = True
     tuning_variants = ({"error": 0.4}, {"error": 0.8}, {"factor": 2.0})
     reference = "Hou et al. 2024"
     bibtex = """

@@ -35,6 +35,7 @@ class Psbd(Defense):
     """
     needs = frozenset({"trusted", "model"})
     tests_classes = False
+    judges_alone = True
     tuning_variants = ({"shift": 0.4}, {"shift": 0.6}, {"shift": 0.9})
     reference = "Li et al. 2025"
     bibtex = """

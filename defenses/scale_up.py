@@ -35,6 +35,7 @@ class ScaleUp(Defense):
     """
     needs = frozenset({"model"})
     tests_classes = False
+    judges_alone = True
     tuning_variants = ({"standardise": True}, {"step": 0.5}, {"step": 1.0, "copies": 9})
     reference = "Guo et al. 2023"
     bibtex = """
@@ -56,6 +57,8 @@ class ScaleUp(Defense):
     def __post_init__(self) -> None:
         self.require("copies", self.copies >= 1, "at least 1")
         self.require("step", self.step > 0, "above 0")
+        if self.standardise:
+            object.__setattr__(self, "needs", self.needs | {"trusted"})
 
     def inspect(self, evidence: Evidence) -> Verdict:
         scores = self._consistency(evidence.model, evidence.images, evidence.labels)

@@ -47,6 +47,7 @@ class SentiNet(Defense):
     """
     needs = frozenset({"trusted", "model", "layers"})
     tests_classes = False
+    judges_alone = True
     tuning_variants = ({"stage": 2}, {"stage": 2, "area": 0.08}, {"area": 0.25})
     reference = "Chou et al. 2020"
     bibtex = r"""

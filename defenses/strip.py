@@ -40,6 +40,7 @@ class Strip(Defense):
     """
     needs = frozenset({"trusted", "model"})
     tests_classes = False
+    judges_alone = True
     tuning_variants = ({"clip": False}, {"clip": False, "false_alarms": 0.01})
     reference = "Gao et al. 2019"
     bibtex = """

@@ -177,6 +177,8 @@ class Tuning(TypedDict):
     """The ids of the valid backdoored victims behind both means."""
     planned_victims: int
     attacks: list[str]
+    sample: NotRequired[int]
+    """About how many rows of each victim the defense saw, if not all."""
 
 
 class Repair(TypedDict):

@@ -91,6 +91,7 @@ class Evaluate:
     showcase: bool = False
     fresh: bool = False
     time_limit: float | None = None
+    sample: int | None = None
 
     @property
     def source(self) -> Source:
@@ -123,7 +124,7 @@ class Evaluate:
             "thresholds": [float(threshold) for threshold in getattr(defense, "thresholds", ())],
         }
         if isinstance(row, Variant):
-            record["needs"] = sorted(row.kind.needs)
+            record["needs"] = sorted((defense or row.kind).needs)
             record |= {"tuning": row.tuning} if row.tuning else {}
             record |= _citations(row.kind.bibtex if row.outside_code else "")
         return record
@@ -138,6 +139,7 @@ class Evaluate:
             cost = {"seconds": round(time.thread_time() - started, 3)}
         else:
             options: dict[str, Any] = {"fresh": self.fresh, "time_limit": self.time_limit}
+            options["sample"] = self.sample
             verdict, cost = verdict_of(self.row.form, victim, conditions.trusted, cache, **options)
             if self.row.tuning:
                 published = {"published_f1": score(verdict, victim.truth)["f1"]}

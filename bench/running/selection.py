@@ -34,6 +34,8 @@ class Selection:
     """The labels of the variants whose settings the user has just chosen. They stay untuned."""
     tunings: Mapping[str, Tuning] = field(default_factory=dict)
     """By label."""
+    sample: int | None = None
+    """For tuning: about how many rows a defense sees if it judges each alone."""
 
     @classmethod
     def of(
@@ -106,6 +108,7 @@ class Selection:
                     showcase=source in self.suite.showcases,
                     fresh=row.label in self.rerun,
                     time_limit=self.time_limit,
+                    sample=self.sample,
                 )
                 for row in rows
             ]

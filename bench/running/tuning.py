@@ -25,6 +25,8 @@ from pidan_bench.bench.suites.variants import changed, distinct
 from pidan_bench.defenses import DefenseError, NotApplicable
 
 MOST_VARIANTS = 3
+SAMPLE = 5000
+"""About how many rows of a victim tune a defense that judges each alone."""
 
 
 def tune(
@@ -35,7 +37,9 @@ def tune(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> dict[str, Tuning]:
-    """Run every form of each defense, and store its tuning beside its untuned records.
+    """Run every form of each defense, and store its tuning.
+
+    Its untuned records are stored too, unless it saw only a sample.
 
     Raises DefenseError, and stores no tuning, if any job fails.
     """
@@ -43,11 +47,13 @@ def tune(
     read_tunings(store.folder)  # a damaged file stops the command before the work
     forms = {variant.label: _forms(variant) for variant in selection.variants}
     run = partial(runner.run, cache=cache, jobs=jobs, scheduler=scheduler)
-    failures = run(selection, store)
-    others = distinct([form.variant for group in forms.values() for form in group[1:]])
+    recorded = [variant for variant in selection.variants if not variant.kind.judges_alone]
+    failures = run(replace(selection, variants=recorded), store)
+    every = distinct([form.variant for group in forms.values() for form in group])
+    others = [variant for variant in every if variant.label not in {v.label for v in recorded}]
     if others and not failures:
         with TemporaryDirectory() as scratch:  # only their verdicts matter, and the cache has them
-            failures = run(replace(selection, variants=others), Store(Path(scratch)))
+            failures = run(replace(selection, variants=others, sample=SAMPLE), Store(Path(scratch)))
     if failures:
         raise DefenseError(f"Nothing was tuned, since {len(failures)} jobs failed: {failures[0]}")
     valid = {victim for victim, record in store.victims().items() if record["valid"]}
@@ -112,7 +118,7 @@ def _best(
         judged = _verdicts(form.variant, cases, selection.time_limit, cache)
         tried.append((form, *best_cutoffs(judged, tests_classes)))
     form, cutoffs, f1, _ = max(tried, key=lambda outcome: outcome[2])
-    return {
+    tuning: Tuning = {
         "suite": selection.suite.name,
         "revision": variant.revision,
         "settings": dict(form.changes),
@@ -123,6 +129,9 @@ def _best(
         "planned_victims": len({c.source for c in selection.cases if not _is_clean(c)}),
         "attacks": sorted({case.settings()["attack"] for case in backdoored}),
     }
+    if variant.kind.judges_alone:
+        tuning["sample"] = SAMPLE
+    return tuning
 
 
 def _verdicts(
@@ -136,7 +145,9 @@ def _verdicts(
         victim = case.source.obtain(cache)
         with suppress(NotApplicable):
             trusted = case.conditions.trusted
-            verdict, _ = verdict_of(variant, victim, trusted, cache, time_limit=time_limit)
+            verdict, _ = verdict_of(
+                variant, victim, trusted, cache, time_limit=time_limit, sample=SAMPLE
+            )
             found.append(Judged(verdict, victim.truth, 1 / repeats[case.source] / victims))
     return found
 

@@ -10,6 +10,7 @@ from pidan_bench.bench.cache import Cache, Entry
 from pidan_bench.bench.hashing import flatten, hash_of
 from pidan_bench.bench.running.isolation import WorkerError, isolated
 from pidan_bench.bench.running.passes import in_passes
+from pidan_bench.bench.running.sampling import Sample
 from pidan_bench.bench.running.worker import TaskError
 from pidan_bench.bench.suites import Variant
 from pidan_bench.bench.victims import Source, Trusted, Victim
@@ -26,12 +27,16 @@ def verdict_of(
     *,
     fresh: bool = False,
     time_limit: float | None = None,
+    sample: int | None = None,
 ) -> tuple[Verdict, dict[str, float]]:
     """The verdict, and its cost in `seconds` and perhaps `passes`. `fresh` ignores a cached one.
 
+    With `sample`, a defense that judges each sample alone sees only about that many.
+
     Raises NotApplicable, or DefenseError for whatever else stops the defense.
     """
-    task = _Defend(variant, victim.source, trusted, cache)
+    sample = sample if variant.kind.judges_alone else None
+    task = _Defend(variant, victim.source, trusted, cache, sample)
 
     def defend() -> Entry:
         try:
@@ -43,7 +48,12 @@ def verdict_of(
         passes = in_passes(ran.facts["seconds"], victim, cache)
         return Entry(ran.arrays, ran.facts | {"passes": passes})
 
-    detail = [victim.source.id, victim.fingerprint, flatten(trusted, changed_only=True)]
+    detail: list[object] = [
+        victim.source.id,
+        victim.fingerprint,
+        flatten(trusted, changed_only=True),
+    ]
+    detail += [sample] if sample else []
     key = f"{victim.source.key(cache)}-{hash_of(*detail, variant.label, variant.revision)}"
     entry = cache.put("verdicts", key, defend()) if fresh else cache.fetch("verdicts", key, defend)
     arrays, facts = entry.arrays, entry.facts
@@ -62,9 +72,13 @@ class _Defend:
     source: Source
     trusted: Trusted
     cache: Cache
+    sample: int | None
 
     def __call__(self) -> Entry:
-        evidence = self.source.obtain(self.cache).evidence_with(self.trusted)
+        victim = self.source.obtain(self.cache)
+        evidence = victim.evidence_with(self.trusted)
+        if sample := Sample.of(victim.truth, self.sample) if self.sample else None:
+            evidence = sample.narrowed(evidence)
         defense, seeded = self.variant.build(), self._seeded(evidence)
         if "layers" in evidence.offers & set(defense.needs):
             _ = evidence.layers  # their pass is shared, so its time is not this defense's
@@ -72,6 +86,7 @@ class _Defend:
             started = time.process_time()
             verdict = defenses.apply(defense, evidence)
             seconds = time.process_time() - started
+        verdict = sample.widened(verdict) if sample else verdict
         arrays = {name: getattr(verdict, name) for name in _ARRAYS}
         arrays |= {f"extra-{i}": extra for i, extra in enumerate(verdict.extras.values())}
         facts = {"extras": [*verdict.extras], "unjudged": [*map(list, verdict.unjudged.items())]}

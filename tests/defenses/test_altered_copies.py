@@ -136,6 +136,11 @@ def test_scale_up_scores_the_share_of_factors_that_keep_the_label():
     np.testing.assert_array_equal(verdict.suspects, np.sum(kept, axis=0) >= 3)
 
 
+def test_scale_up_needs_trusted_images_only_to_standardise():
+    assert get("scale-up", standardise=True).needs == {"model", "trusted"}
+    assert get("scale-up").needs == {"model"}
+
+
 def test_scale_up_standardises_each_class_on_its_own_trusted_images():
     data = few()
     same = replace(data, tx=data.x, ty=data.y, trusted_images=data.images)

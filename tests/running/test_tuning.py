@@ -10,7 +10,7 @@ import pidan_bench as pb
 from pidan_bench.bench.cli import main
 from pidan_bench.bench.report.analysis.results import load
 from pidan_bench.bench.report.section import Section
-from pidan_bench.bench.running import verdicts
+from pidan_bench.bench.running import tuning, verdicts
 from tests.report.records import row
 from tests.support import PLUGIN, records, rewrite, write
 
@@ -74,9 +74,9 @@ def ranked_record():
 
 def test_it_finds_the_variant_and_thresholds_and_again_runs_no_defense(monkeypatch, capsys):
     stored = json.loads(TUNINGS.read_text())["tunings"]
-    tuning = stored["stranger"]
-    assert tuning["settings"] == {"sign": 1} and tuning["attacks"] == ["badnets"]
-    assert tuning["untuned_f1"] == 0 and tuning["f1"] > 0.8
+    chosen = stored["stranger"]
+    assert chosen["settings"] == {"sign": 1} and chosen["attacks"] == ["badnets"]
+    assert chosen["untuned_f1"] == 0 and chosen["f1"] > 0.8 and "sample" not in chosen
     monkeypatch.setattr(verdicts._Defend, "__call__", None)
     assert pb.tune("dev.toml", ["mine.py"]) == stored
     assert main(["tune", "dev.toml", "--defense", "mine.py"]) == 0
@@ -113,6 +113,23 @@ def test_an_edit_voids_the_tuning_until_it_is_tuned_again(capsys):
     assert "It is untuned" in " ".join(printed.out.split())
     pb.tune("dev.toml", ["mine.py"])
     assert ranked_record()["metrics"]["f1"] > 0.3
+
+
+def test_a_defense_that_judges_alone_is_tuned_on_a_sample_and_ranked_on_all(monkeypatch, capsys):
+    monkeypatch.setattr(tuning, "SAMPLE", 300)
+    counting = (
+        f"open({str(Path('seen').resolve())!r}, 'a').write(f'{{len(y)}} ')\n        centres ="
+    )
+    alone = MISTUNED.replace("    sign:", "    judges_alone = True\n    sign:")
+    write(Path("mine.py"), alone.replace("centres =", counting))
+    shutil.rmtree("local-results")
+    assert main(["tune", "dev.toml", "--defense", "mine.py"]) == 0
+    assert "from a sample" in capsys.readouterr().out
+    assert "records/dev/stranger.jsonl" not in records(Path("local-results"))
+    chosen = ranked_record()["tuning"]
+    assert (chosen["sample"], chosen["settings"]) == (300, {"sign": 1}) and chosen["f1"] > 0.8
+    *in_tuning, ranked = map(int, Path("seen").read_text().split())
+    assert len(in_tuning) == 4 and max(in_tuning) < 420 and ranked > 1000
 
 
 def test_an_instance_is_tuned_from_python_as_it_was_made():

@@ -42,8 +42,10 @@ def table_of(tunings: Mapping[str, Tuning]) -> Table:
         for variant, tuning in tunings.items()
     ]
     suites = " and ".join(sorted({tuning["suite"] for tuning in tunings.values()}))
-    note = f"F1 is the mean on {suites}, where the choice was made, so expect less elsewhere."
-    return Table("tuning", f"what tuning on {suites} chose", _COLUMNS, rows, [note])
+    notes = [f"F1 is the mean on {suites}, where the choice was made, so expect less elsewhere."]
+    if sampled := [variant for variant, tuning in tunings.items() if "sample" in tuning]:
+        notes.append(f"Estimated from a sample of each victim's rows: {', '.join(sampled)}.")
+    return Table("tuning", f"what tuning on {suites} chose", _COLUMNS, rows, notes)
 
 
 def _rules(cutoffs: Cutoffs) -> tuple[str, str]:
