@@ -1,8 +1,6 @@
 """The pages of a results folder, as text and in headless Chromium."""
 
 import re
-import shutil
-import subprocess
 from importlib.metadata import version
 from urllib.parse import unquote
 
@@ -11,9 +9,9 @@ import pytest
 from pidan_bench import attacks, defenses
 from pidan_bench.bench.report import render
 from pidan_bench.bench.report.formats import as_latex
-from pidan_bench.bench.report.formats.latex import PACKAGES
 from tests.report.browser import HEIGHT, WIDTH, needs_chromium, visit
 from tests.report.records import Suite, thumbnail
+from tests.report.tex import compiled
 
 CLUSTERING = "activation-clustering"
 SECONDS = {"sieve": 9.5, "pidan": 100.0, CLUSTERING: 20.0, "oracle": 0.001}
@@ -214,17 +212,5 @@ def test_the_table_and_its_bibtex_copy_apart_and_compile(suite):
     assert table == offered == as_latex(suite.table("leaderboard")) and "not peer-reviewed" in table
     assert re.findall(r"@\w+\{(\w+),", bibtex) == re.search(r"\\cite\{(.*?)\}", table)[1].split(",")
     assert f"version {version('pidan-bench')}" in bibtex
-    if not (shutil.which("pdflatex") and shutil.which("bibtex")):
-        pytest.skip("compiling needs TeX")
     (suite.out / "copied.bib").write_text(bibtex)
-    (suite.out / "paper.tex").write_text(
-        rf"\documentclass{{article}}{PACKAGES}\begin{{document}}{table}"
-        r"\bibliographystyle{plain}\bibliography{copied}\end{document}"
-    )
-    latex = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-draftmode", "paper"]
-    for command in (latex, ["bibtex", "paper"], latex, latex):
-        run = subprocess.run(
-            command, cwd=suite.out, capture_output=True, text=True, errors="replace"
-        )
-        assert run.returncode == 0 and "Warning--" not in run.stdout, run.stdout[-2000:]
-    assert "undefined" not in run.stdout
+    assert "undefined" not in compiled(suite.out, table, "copied")

@@ -1,15 +1,13 @@
 """What users write stays text, and the LaTeX compiles."""
 
 import json
-import shutil
-import subprocess
 
 import pytest
 from markdown_it import MarkdownIt
 
 from pidan_bench.bench.report import render, summary
-from pidan_bench.bench.report.formats.latex import PACKAGES
 from tests.report.records import SPEED, Suite, read_csv
+from tests.report.tex import compiled
 
 NAME = "<b>a&b #1_%$"
 VARIANT = r"odd(x=<i>|\undefined{~^[*é 中λ)"
@@ -49,16 +47,7 @@ def test_in_markdown_and_html(out):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("bibtex")), reason="needs TeX")
 def test_the_tables_and_the_references_compile(out):
     tables = "".join(path.read_text() + r"\clearpage" for path in out.glob("tables/**/*.tex"))
     assert "part 2 of 2" in tables and r"\cite{pidanbench,wang2022pidan," in tables
-    (out / "paper.tex").write_text(
-        rf"\documentclass{{article}}{PACKAGES}\begin{{document}}{tables}"
-        r"\nocite{*}\bibliographystyle{plain}\bibliography{references}\end{document}"
-    )
-    latex = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-draftmode", "paper"]
-    for command in (latex, ["bibtex", "paper"], latex):
-        run = subprocess.run(command, cwd=out, capture_output=True, text=True, errors="replace")
-        assert run.returncode == 0, run.stdout[-2000:]
-        assert "Warning--" not in run.stdout and "Float too large" not in run.stdout
+    assert "Float too large" not in compiled(out, tables + r"\nocite{*}", "references")
