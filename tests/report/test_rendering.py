@@ -10,7 +10,7 @@ from PIL import Image
 
 from pidan_bench.bench.errors import InputError
 from pidan_bench.bench.report import render, speed_table, stale, summary
-from pidan_bench.bench.report.figures import anomaly_index, triggers
+from pidan_bench.bench.report.figures import anomaly_index, heat_map, triggers
 from pidan_bench.bench.report.layout.palette import style_of, styles_of
 from pidan_bench.bench.report.section import Section
 from tests.report.records import SPEED, Suite, read_csv, showcase, thumbnail
@@ -216,6 +216,25 @@ def test_a_setting_that_is_newer_than_a_record_does_not_name_its_trigger(tmp_pat
     older = suite.victims[case["victim"]]
     older["settings"] = {k: v for k, v in older["settings"].items() if k != "trigger.new"}
     assert captions(suite) == ["size 2", "size 3"]
+
+
+@pytest.mark.parametrize(("attacks", "shown"), [(11, 11), (1, 20)])
+def test_a_figure_that_leaves_triggers_out_says_so_and_keeps_every_attack(tmp_path, attacks, shown):
+    suite = Suite(tmp_path)
+    for n in range(22):
+        picture = thumbnail(f"#{n:02X}0000")
+        suite.case(f"a{n * attacks // 22}", facts={"trigger": picture}, trigger__pattern=n)
+    assert len(set(captions(suite))) == shown
+    assert f"{shown} of the 22 triggers" in triggers.build(suite.results()).note
+
+
+def test_the_heat_map_of_22_attacks_fits_a_page_and_has_every_figure(tmp_path):
+    suite = Suite(tmp_path, ranked=True)
+    for n in range(44):
+        suite.judge(suite.case(f"a{n // 2}"), "pidan", n // 2 / 100)
+    (plot := heat_map.build(suite.results())).draw(figure := Figure())
+    texts = {text.get_text() for text in figure.axes[0].texts}
+    assert plot.inches[0] < 12 and texts >= {f"{n / 100:.3f}" for n in range(22)}
 
 
 def test_triggers_that_numbers_name_are_in_order(tmp_path):

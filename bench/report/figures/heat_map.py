@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ORDER = 20
+_MOST_WIDE_COLUMNS = 8
+"""With more, a page's width leaves no room for intervals or level headings."""
 
 
 def applies(results: SuiteResults) -> bool:
@@ -24,6 +26,7 @@ def applies(results: SuiteResults) -> bool:
 
 def build(results: SuiteResults) -> Plot:
     table = by_attack.build(results)
+    wide = len(table.columns) - 1 <= _MOST_WIDE_COLUMNS
 
     def draw(figure: Figure) -> None:
         axes = figure.add_subplot()
@@ -31,14 +34,20 @@ def build(results: SuiteResults) -> Plot:
             for x, (cell, text) in enumerate(zip(row[1:], shown[1:], strict=True)):
                 fill, ink = heat(cell.value) if isinstance(cell, Estimate) else ("#EEEEEE", "black")
                 axes.fill_between([x - 0.49, x + 0.49], y - 0.47, y + 0.47, color=fill, linewidth=0)
-                label = f"{text.text}\n{text.detail}".strip()
+                label = f"{text.text}\n{text.detail}".strip() if wide else folded(text.text, 8)
                 axes.text(x, y, label, color=ink, ha="center", va="center", size=8)
-        titles = [folded(str(heading), 17) for heading in table.headings[1:]]
+        titles = [folded(str(heading), 17 if wide else 48) for heading in table.headings[1:]]
         axes.set_xticks(range(len(titles)), titles)
         axes.set_yticks(range(len(table.rows)), [folded(str(row[0]), 36) for row in table.rows])
         axes.set(xlim=(-0.5, len(titles) - 0.5), ylim=(len(table.rows) - 0.5, -0.5), frame_on=False)
         axes.tick_params(length=0, labeltop=True, labelbottom=False)
+        for title in () if wide else axes.get_xticklabels():
+            title.set(rotation=55, ha="left", rotation_mode="anchor")
 
     inches = (max(1.15 * len(table.columns) + 0.9, 4.5), 0.36 * len(table.rows) + 0.9)
-    note = " ".join(["Brackets hold 95% intervals."] * table.has_intervals + unseen_notes(results))
+    intervals = "Brackets hold 95% intervals."
+    if not wide:
+        inches = (0.4 * len(table.columns) + 2, 0.26 * len(table.rows) + 2.3)
+        intervals = "The table by attack has the intervals."
+    note = " ".join([intervals] * table.has_intervals + unseen_notes(results))
     return Plot("heat-map", table.title, inches, draw, note)

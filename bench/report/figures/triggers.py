@@ -1,4 +1,4 @@
-"""Each different trigger once, named by what sets it apart."""
+"""Each different trigger once, named by what sets it apart. Of very many, one for each attack."""
 
 from __future__ import annotations
 
@@ -25,8 +25,15 @@ def applies(results: SuiteResults) -> bool:
 def build(results: SuiteResults) -> Plot:
     victims = [victim for victim in results.victims.values() if "trigger" in victim]
     settings = {v["trigger"]: results.plan["victims"][v["victim"]] for v in reversed(victims)}
-    images = list(dict.fromkeys(victim["trigger"] for victim in victims))[:_MOST_TRIGGERS]
+    every = list(dict.fromkeys(victim["trigger"] for victim in victims))
+    images, note = every[:_MOST_TRIGGERS], "Each is stamped on a grey image."
     named = _telling_apart([settings[image] for image in images])
+    firsts = {settings[image]["attack"]: image for image in reversed(every)}
+    if len(every) > _MOST_TRIGGERS and len(firsts) > _COLUMNS:
+        images, named = [i for i in every if i in firsts.values()][:_MOST_TRIGGERS], ["attack"]
+        note += " One that warps or rounds an image leaves it blank."
+    if len(images) < len(every):
+        note += f" These are {len(images)} of the {len(every)} triggers."
     if all(type(settings[image].get(key)) in (int, float) for image in images for key in named):
         images.sort(key=lambda image: [settings[image][key] for key in named])
 
@@ -39,7 +46,6 @@ def build(results: SuiteResults) -> Plot:
 
     height = (1.35 + 0.15 * len(named)) * rows_for(len(images), _COLUMNS) + 0.4
     inches = (max(1.3 * min(len(images), _COLUMNS), 4), height)
-    note = "Each is stamped on a grey image."
     return Plot("triggers", "the triggers", inches, draw, note, True)
 
 
