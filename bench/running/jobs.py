@@ -138,9 +138,15 @@ class Evaluate:
             verdict = self.row.verdict(victim.truth, evidence.seed)
             cost = {"seconds": round(time.thread_time() - started, 3)}
         else:
-            options: dict[str, Any] = {"fresh": self.fresh, "time_limit": self.time_limit}
-            options["sample"] = self.sample
-            verdict, cost = verdict_of(self.row.form, victim, conditions.trusted, cache, **options)
+            verdict, cost = verdict_of(
+                self.row.form,
+                victim,
+                conditions.trusted,
+                cache,
+                fresh=self.fresh,
+                time_limit=self.time_limit,
+                sample=self.sample,
+            )
             if self.row.tuning:
                 published = {"published_f1": score(verdict, victim.truth)["f1"]}
                 verdict = cut(verdict, victim.labels, self.row.tuning["cutoffs"])

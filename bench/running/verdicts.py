@@ -77,8 +77,8 @@ class _Defend:
     def __call__(self) -> Entry:
         victim = self.source.obtain(self.cache)
         evidence = victim.evidence_with(self.trusted)
-        if sample := Sample.of(victim.truth, self.sample) if self.sample else None:
-            evidence = sample.narrowed(evidence)
+        sample = Sample.of(victim.truth, self.sample) if self.sample else None
+        evidence = sample.narrowed(evidence) if sample else evidence
         defense, seeded = self.variant.build(), self._seeded(evidence)
         if "layers" in evidence.offers & set(defense.needs):
             _ = evidence.layers  # their pass is shared, so its time is not this defense's

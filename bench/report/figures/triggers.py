@@ -27,11 +27,12 @@ def build(results: SuiteResults) -> Plot:
     settings = {v["trigger"]: results.plan["victims"][v["victim"]] for v in reversed(victims)}
     every = list(dict.fromkeys(victim["trigger"] for victim in victims))
     images, note = every[:_MOST_TRIGGERS], "Each is stamped on a grey image."
-    named = _telling_apart([settings[image] for image in images])
     firsts = {settings[image]["attack"]: image for image in reversed(every)}
     if len(every) > _MOST_TRIGGERS and len(firsts) > _COLUMNS:
         images, named = [i for i in every if i in firsts.values()][:_MOST_TRIGGERS], ["attack"]
         note += " One that warps or rounds an image leaves it blank."
+    else:
+        named = _telling_apart([settings[image] for image in images])
     if len(images) < len(every):
         note += f" These are {len(images)} of the {len(every)} triggers."
     if all(type(settings[image].get(key)) in (int, float) for image in images for key in named):
