@@ -52,7 +52,8 @@ def _proof(findings: AuditFindings, found: Recovered) -> dict[str, Any]:
         "kind": trial.trigger.kind,
         "target": subject.classes[found.target],
         "account": findings.account(found),
-        "picture": _address(trial.trigger.apply(np.full_like(before[:1], 128))[0], 448),
+        "picture": _address(trial.trigger.picture(*before.shape[1:3]), 448),
+        "shown": trial.trigger.shown,
         "examples": [*zip(labels, map(_address, before), map(_address, changed), strict=True)],
     }
 

@@ -1,8 +1,8 @@
 """transplant: take what a group of images shares, put it on others, and watch them change class.
 
-`stages` and `groups` find groups that the network sets apart. `patch`, `moving` and `overlay` each
-recover one kind of `pattern` from a group, `carriers` finds the images that have it, and `hosts`
-tries it on other classes. `search` joins these steps.
+`stages` and `groups` find groups that the network sets apart. `patch`, `moving`, `overlay`,
+`rounding` and `warp` each recover one kind of `pattern`, `carriers` finds the images that have it,
+and `hosts` tries it on other classes. `search` joins these steps.
 """
 
 from dataclasses import dataclass
@@ -57,11 +57,10 @@ class Transplant(Defense):
         found = sorted(search.run(), key=lambda one: -one.score)
         classes, samples = np.zeros(evidence.classes), np.zeros(len(evidence.labels))
         suspects = np.zeros(len(samples), bool)
-        for one in found:
-            classes[one.target] = max(classes[one.target], one.score)
-            samples[one.rows] = np.maximum(samples[one.rows], one.score * one.carriers.degrees)
-            if one.score > self.threshold or one.score == classes[one.target]:
-                suspects[one.suspects] = True
+        for one in found:  # once one trigger works, every foreign mark in its class is suspect
+            score = classes[one.target] = max(classes[one.target], one.score)
+            samples[one.rows] = np.maximum(samples[one.rows], score * one.carriers.degrees)
+            suspects[one.suspects] = True
         flagged, first = classes > self.threshold, search.first
         verdict = Verdict(classes, flagged, samples[first], suspects[first], unjudged=unjudged)
         return verdict, [one for one in found if one.score > self.threshold]

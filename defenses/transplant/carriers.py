@@ -6,11 +6,13 @@ import numpy as np
 
 from pidan_bench.defenses.querying import batches
 from pidan_bench.defenses.transplant.background import Background, evenly
-from pidan_bench.defenses.transplant.pattern import Pattern
+from pidan_bench.defenses.transplant.pattern import Mark, Pattern
+from pidan_bench.defenses.transplant.warp import Focus, Warp
 
 FEWEST = 8
 """So many different scenes must carry a trigger, and so many images of its class must lack it."""
 _WITNESSES = 96  # the most images that a trigger is taken from
+_WITNESSES_OF_A_WARP = 384
 _ROUNDS = 3
 _PROMISING, _APART = 2.5, 5.0  # standard deviations of the rest of the class
 _FAR_APART = 20.0  # beyond any natural feature that has been seen
@@ -66,7 +68,7 @@ def matches_of(trigger: Pattern, images: np.ndarray, rows: np.ndarray) -> np.nda
 
 
 def find_carriers(
-    kind: type[Pattern],
+    kind: type[Mark],
     group: np.ndarray,
     images: np.ndarray,
     rows: np.ndarray,
@@ -99,6 +101,33 @@ def find_carriers(
         return None
     likeness = background.likeness(images[evenly(rows[found.mask], _WITNESSES)])
     return found if found.are_distinct(likeness) else None
+
+
+def witnesses_of_warp(images: np.ndarray, rows: np.ndarray, background: Background) -> np.ndarray:
+    rows = evenly(rows, _WITNESSES_OF_A_WARP)
+    return rows[background.varied(images[rows])]
+
+
+def find_warped(
+    warp: Warp, images: np.ndarray, rows: np.ndarray, background: Background, focus: Focus
+) -> Carriers | None:
+    """Cut the class halfway between a usual image and its upper half, and refine the warp on that.
+
+    One image shows too little of a warp for a gap to open, so only a trial can vouch for it.
+    """
+    found, refined = None, warp
+    for _ in range(_ROUNDS):
+        matches = matches_of(refined, images, rows)
+        if (plain := float(np.quantile(matches, 0.75))) <= 0:
+            break
+        rest = matches[matches <= plain / 2]
+        if len(rest) < FEWEST:
+            break
+        found = Carriers(refined, matches, 0, plain / 2, plain, plain / (rest.std() + 1e-9), 1)
+        if not (purer := focus.warp_of(witnesses_of_warp(images, rows[found.mask], background))):
+            break
+        refined = purer
+    return found
 
 
 def _divided(trigger: Pattern, matches: np.ndarray, plain: float) -> Carriers | None:

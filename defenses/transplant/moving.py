@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from pidan_bench.defenses.transplant.background import Background, evenly
 from pidan_bench.defenses.transplant.patch import closeness, steady_pixels
-from pidan_bench.defenses.transplant.pattern import Pattern
+from pidan_bench.defenses.transplant.pattern import Mark
 
 _SEARCHED, _DONORS, _PIECES = 9, 3, 32  # images, those that offer pieces, and pieces of each
 _RARER = 0.8  # in `closeness`: how much better the group must match a piece than other images do
@@ -17,7 +17,7 @@ _MOST = 32  # images that are aligned
 
 
 @dataclass(frozen=True, eq=False)
-class MovingPatch(Pattern):
+class MovingPatch(Mark):
     """`mask` is h × w, and `colours` h × w × 3."""
 
     kind = "moving patch"

@@ -6,17 +6,18 @@ from typing import Self
 import numpy as np
 
 from pidan_bench.defenses.transplant.background import Background, pixels
-from pidan_bench.defenses.transplant.pattern import Pattern
+from pidan_bench.defenses.transplant.pattern import Mark
 
 _SURE = 2  # standard errors, within which a coefficient is taken to be 0
 _OWN_AXES = 8
-_MILD, _STRONG = 1.5, 3  # attacks often train on a fainter trigger than they use
-_FADE = 0.25  # of the image, under the strong form, as under a blend
+_FORMS = (1.5, 0), (3, 0.25), (6, 0.4)
+"""Its strength, as attacks often train on a fainter trigger than they use, and how much of the
+image fades under it, as under a blend."""
 _LARGEST = 0.6  # of the data set's spread. Anything larger is a picture in its own right
 
 
 @dataclass(frozen=True, eq=False)
-class Overlay(Pattern):
+class Overlay(Mark):
     """`change` is added to an image, and `weights` is the filter that finds it: both H × W × 3."""
 
     kind = "overlay"
@@ -58,9 +59,12 @@ class Overlay(Pattern):
         axes = np.linalg.qr(own.T @ np.linalg.eigh(own @ own.T)[1][:, -_OWN_AXES:])[0]
         foreign = self.change - (axes @ (self.change.ravel() @ axes)).reshape(self.change.shape)
         most = _LARGEST * self.background.spread / (np.sqrt(np.mean(foreign**2)) or 1)
-        mild = replace(self, change=min(_MILD, most) * foreign)
-        strong = replace(self, change=min(_STRONG, most) * foreign, fade=_FADE)
-        return [mild, strong] if most >= 1 else []
+        forms = []
+        for strength, fade in _FORMS if most >= 1 else ():
+            forms.append(replace(self, change=min(strength, most) * foreign, fade=fade))
+            if fade and strength >= most:  # further forms would only fade the image more
+                break
+        return forms
 
 
 def _shrunk(mean: np.ndarray, variance: np.ndarray, count: int) -> np.ndarray:

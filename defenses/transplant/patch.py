@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from pidan_bench.defenses.transplant.background import Background
-from pidan_bench.defenses.transplant.pattern import Pattern
+from pidan_bench.defenses.transplant.pattern import Mark
 
 _STEADY = 0.15  # of the data set's spread
 _AGREEING = 0.7  # the share of a group that must have a pixel's colour,
@@ -17,7 +17,7 @@ _NOISE = 4  # grey levels, below which a closer match means little
 
 
 @dataclass(frozen=True, eq=False)
-class Patch(Pattern):
+class Patch(Mark):
     """`mask` is H × W, and `colours` has a row for each of its pixels."""
 
     kind = "patch"

@@ -10,19 +10,30 @@ from pidan_bench.defenses.numerics.rows import canonical_rows
 from pidan_bench.defenses.parallel import each
 from pidan_bench.defenses.sieve.space import Space
 from pidan_bench.defenses.transplant.background import Background, evenly
-from pidan_bench.defenses.transplant.carriers import FEWEST, Carriers, find_carriers, matches_of
+from pidan_bench.defenses.transplant.carriers import (
+    FEWEST,
+    Carriers,
+    find_carriers,
+    find_warped,
+    matches_of,
+    witnesses_of_warp,
+)
 from pidan_bench.defenses.transplant.groups import groups_of
 from pidan_bench.defenses.transplant.hosts import Hosts, Trial
 from pidan_bench.defenses.transplant.moving import MovingPatch
 from pidan_bench.defenses.transplant.overlay import Overlay
 from pidan_bench.defenses.transplant.patch import Patch
-from pidan_bench.defenses.transplant.pattern import Pattern
+from pidan_bench.defenses.transplant.pattern import Mark, Pattern
+from pidan_bench.defenses.transplant.rounding import Rounding
 from pidan_bench.defenses.transplant.stages import describe
+from pidan_bench.defenses.transplant.warp import Focus
 
 SMALLEST_CLASS = 2 * FEWEST
 WORKS = 0.5
 """The score at which a trigger is taken to work, and its carriers are set aside."""
 _ONE_SOURCE = 0.3  # what a trigger's score loses for working on one class alone
+_SLIGHT = 2  # what a warp's success is multiplied by, since it hardly changes an image
+_SURVEYED = 512  # images that show how sharp the data set is
 _SWEEPS = 4  # of a class, for as long as each finds another trigger
 _REST = 64  # images that show what a class looks like
 
@@ -33,7 +44,8 @@ class Recovered:
 
     Attributes:
         rows: the class's rows, which `carriers` goes by.
-        score: the trial's success, less a handicap if that was on one class alone.
+        score: the trial's success, less a handicap if that was on one class alone. A warp's
+            counts double.
     """
 
     target: int
@@ -55,6 +67,7 @@ class Search:
         order, self.first = _distinct(self.images, evidence.labels)
         labels = evidence.labels[order]
         self.background = Background(self.images, order)
+        self.focus = Focus(self.images, evenly(order, _SURVEYED))
         self.hosts = Hosts(evidence.model, self.images, evidence.labels, order)
         described = describe(evidence.model, self.images, evidence.features, order)
         self.space = Space(Evidence(described, labels))
@@ -80,16 +93,36 @@ class Search:
                     (explained if one.score > WORKS else tried)[one.carriers.mask] = True
             if not SMALLEST_CLASS <= np.count_nonzero(~explained) < len(left):
                 break
-        return found
+        return found if explained.any() else found + self._warped(label)
+
+    def _warped(self, label: int) -> list[Recovered]:
+        """A network learns a warp only from very many poisons, so the whole class is its group."""
+        rows = self.rows[label]
+        witnesses = witnesses_of_warp(self.images, rows, self.background)
+        if len(witnesses) < SMALLEST_CLASS or not (warp := self.focus.warp_of(witnesses)):
+            return []
+
+        def tried(trigger: Pattern) -> Iterator[tuple[Trial, float]]:
+            for form in trigger.forms(self.images[:0]):
+                trial = self.hosts.of_any_class(form, label)
+                yield trial, min(_SLIGHT * trial.success, 1)
+
+        if next(tried(warp))[1] < WORKS / 2:
+            return []
+        if not (carriers := find_warped(warp, self.images, rows, self.background, self.focus)):
+            return []
+        trial, score = max(tried(carriers.trigger), key=lambda outcome: outcome[0].success)
+        return [Recovered(label, rows, carriers, trial, score)]
 
     def _from_group(self, label: int, group: np.ndarray, explained: np.ndarray) -> Recovered | None:
         """The first kind of trigger that works, or else the best."""
 
-        def carriers(kind: type[Pattern], members: np.ndarray) -> Carriers | None:
+        def carriers(kind: type[Mark], members: np.ndarray) -> Carriers | None:
             found = find_carriers(kind, members, self.images, self.rows[label], self.background)
             return found if found and (found.mask & ~explained).sum() >= FEWEST // 2 else None
 
         def candidates() -> Iterator[Carriers | None]:
+            yield carriers(Rounding, group)
             overlay = carriers(Overlay, group)
             # Its carriers are a purer group, and a patch is the more exact account of them.
             yield (fixed := carriers(Patch, np.flatnonzero(overlay.mask) if overlay else group))
