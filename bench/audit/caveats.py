@@ -42,8 +42,9 @@ def blind_spots(subject: Subject, judgement: Judgement, accuracy: float | None) 
         spots.append(_of_sieve(subject))
     else:
         spots.append(
-            "A trigger that depends on the picture, such as a warp or a filter. Only sieve sees "
-            f"those, and it was left out ({judgement.absent['sieve']})."
+            "A trigger that depends on the picture, such as a colour filter, unless it is a slight "
+            "warp or a rounding. Only sieve sees the others, and it was left out "
+            f"({judgement.absent['sieve']})."
         )
     for name, part in judgement.parts.items():
         for why in dict.fromkeys(part.unjudged.values()):

@@ -57,8 +57,12 @@ class Transplant(Defense):
         found = sorted(search.run(), key=lambda one: -one.score)
         classes, samples = np.zeros(evidence.classes), np.zeros(len(evidence.labels))
         suspects = np.zeros(len(samples), bool)
-        for one in found:  # once one trigger works, every foreign mark in its class is suspect
+        for one in found:
             score = classes[one.target] = max(classes[one.target], one.score)
+            proven = one.score > self.threshold or one.score == score
+            # Beside a proven trigger any foreign mark is suspect, unless most of the rest has it.
+            if not proven and 2 * (~suspects[one.suspects]).sum() >= (~suspects[one.rows]).sum():
+                continue
             samples[one.rows] = np.maximum(samples[one.rows], score * one.carriers.degrees)
             suspects[one.suspects] = True
         flagged, first = classes > self.threshold, search.first

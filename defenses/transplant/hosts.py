@@ -75,6 +75,8 @@ class Hosts:
     def _trial(
         self, trigger: Pattern, target: int, rows: np.ndarray, source: int | None = None
     ) -> Trial:
+        if control := trigger.control():
+            rows = rows[predictions(self.model, self.images, rows, control) != target]
         turned = predictions(self.model, self.images, rows, trigger) == target
         return Trial(trigger, rows, turned, source)
 

@@ -10,9 +10,8 @@ from pidan_bench.defenses.transplant.pattern import Mark
 
 _SURE = 2  # standard errors, within which a coefficient is taken to be 0
 _OWN_AXES = 8
-_FORMS = (1.5, 0), (3, 0.25), (6, 0.4)
-"""Its strength, as attacks often train on a fainter trigger than they use, and how much of the
-image fades under it, as under a blend."""
+_MILD, _STRONG, _STRONGEST = 1.5, 3, 6  # attacks often train on a fainter trigger than they use
+_FADE, _DEEP_FADE = 0.25, 0.4  # of the image, under the strong forms, as under a blend
 _LARGEST = 0.6  # of the data set's spread. Anything larger is a picture in its own right
 
 
@@ -59,12 +58,12 @@ class Overlay(Mark):
         axes = np.linalg.qr(own.T @ np.linalg.eigh(own @ own.T)[1][:, -_OWN_AXES:])[0]
         foreign = self.change - (axes @ (self.change.ravel() @ axes)).reshape(self.change.shape)
         most = _LARGEST * self.background.spread / (np.sqrt(np.mean(foreign**2)) or 1)
-        forms = []
-        for strength, fade in _FORMS if most >= 1 else ():
-            forms.append(replace(self, change=min(strength, most) * foreign, fade=fade))
-            if fade and strength >= most:  # further forms would only fade the image more
-                break
-        return forms
+        forms = [(min(_MILD, most), 0.0), (min(_STRONG, most), _FADE)] if most >= 1 else []
+        forms += [(_STRONGEST, _DEEP_FADE)] if most >= _STRONGEST else []
+        return [replace(self, change=times * foreign, fade=fade) for times, fade in forms]
+
+    def control(self) -> Self | None:
+        return replace(self, change=np.zeros_like(self.change)) if self.fade else None
 
 
 def _shrunk(mean: np.ndarray, variance: np.ndarray, count: int) -> np.ndarray:

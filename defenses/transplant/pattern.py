@@ -27,6 +27,10 @@ class Pattern(ABC):
         """The forms in which to try it, mildest first, given images of its class that lack it."""
         return [self]
 
+    def control(self) -> Self | None:
+        """What applying it does to an image apart from the trigger itself, if anything."""
+        return None
+
     def picture(self, height: int, width: int) -> np.ndarray:
         """The trigger alone, for a person to look at."""
         return self.apply(np.full((1, height, width, 3), 128, np.uint8))[0]

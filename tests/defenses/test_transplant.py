@@ -10,11 +10,13 @@ from pidan_bench.attacks.bpp import Bpp
 from pidan_bench.attacks.wanet import WaNet, warp
 from pidan_bench.defenses import Evidence, apply, get
 from pidan_bench.defenses.transplant.background import Background
-from pidan_bench.defenses.transplant.carriers import find_carriers
+from pidan_bench.defenses.transplant.carriers import Carriers, find_carriers
+from pidan_bench.defenses.transplant.hosts import Hosts, predictions
 from pidan_bench.defenses.transplant.moving import MovingPatch
 from pidan_bench.defenses.transplant.overlay import Overlay
 from pidan_bench.defenses.transplant.patch import Patch
 from pidan_bench.defenses.transplant.rounding import Rounding
+from pidan_bench.defenses.transplant.search import Recovered, Search
 from pidan_bench.defenses.transplant.warp import Focus
 from tests.defenses.backdoored import backdoored
 
@@ -171,9 +173,45 @@ class SeesCorner(torch.nn.Module):
         return logits
 
 
+class SeesFading(torch.nn.Module):
+    """The class is the strongest colour, or 0 if no colour leads by much."""
+
+    def forward(self, x):
+        logits = x.mean((2, 3))
+        logits[:, 0] += logits.amax(1) - logits.amin(1) < 50 / 255
+        return logits
+
+
+def test_an_overlay_gets_no_credit_for_the_fading_under_it():
+    labels, rows = np.arange(3).repeat(100), np.arange(300)
+    images, nothing = cornered(labels), np.zeros((32, 32, 3))
+    empty = Overlay(nothing, nothing, Background(images, rows), fade=0.25)
+    assert np.mean(predictions(SeesFading(), images, rows[100:], empty) == 0) > 0.5
+    assert Hosts(SeesFading(), images, labels, rows).of_any_class(empty, 0).success == 0
+
+
+def cornered(labels):
+    return (0.75 * scenes(len(labels)) + 60 * np.eye(3)[labels, None, None]).astype(np.uint8)
+
+
+@pytest.mark.parametrize("poisons", [20, 70])
+def test_the_lack_of_a_trigger_is_no_foreign_mark(poisons, monkeypatch):
+    labels, rows = np.arange(3).repeat(100), np.arange(100)
+
+    def recovered(mask, score):
+        return Recovered(0, rows, Carriers(None, 1.0 * mask, 0, 0.5, 1, 30, 0), None, score)
+
+    found = [recovered(rows < poisons, 0.9), recovered(rows >= poisons, 0.1)]
+    monkeypatch.setattr(Search, "run", lambda self: found)
+    images, features = cornered(labels), np.random.default_rng(0).normal(size=(300, 8))
+    evidence = Evidence(features, labels, load_model=SeesCorner, load_images=lambda: images)
+    verdict = get("transplant").inspect(evidence)
+    assert np.flatnonzero(verdict.removed(labels)).tolist() == [*range(poisons)]
+
+
 def test_every_foreign_mark_is_suspect_in_a_class_where_one_works():
     labels = np.arange(3).repeat(200)
-    images = (0.75 * scenes(600) + 60 * np.eye(3)[labels, None, None]).astype(np.uint8)
+    images = cornered(labels)
     images[:30, :3, :3], images[30:60, -3:, -3:] = (255, 0, 0), (0, 0, 255)
     features = np.random.default_rng(0).normal(size=(600, 8))
     features[:30, 0], features[30:60, 1] = 10, 10
