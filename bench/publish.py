@@ -68,22 +68,35 @@ def regions(root: Path, suites: Sequence[SuiteResults]) -> dict[str, str]:
 
 
 def alarms(suites: Sequence[SuiteResults]) -> dict[str, list[dict[str, str | int]]]:
-    """How often each defense, with its defaults, raised an alarm on clean models."""
-    raised: dict[str, dict[str, dict[str, bool]]] = defaultdict(lambda: defaultdict(dict))
+    """How often each defense, with its defaults, raised an alarm on clean models.
+
+    Models whose trusted set is from the test set count only for a defense that has met no others.
+    """
     counted = (s for s in suites if s.plan["ranked"] or s.all_clean)
-    for case in (c for s in counted for c in s.cases if _counts(c)):
-        for variant, record in case.records.items():
-            alarm = record["metrics"]["alarm"] if "metrics" in record else None
-            as_published = variant == record["defense"] and "tuning" not in record
-            if as_published and not record["control"] and alarm is not None:
-                raised[variant][case.settings["dataset"]].setdefault(case.victim_id, alarm)
+    cases = [case for results in counted for case in results.cases if _counts(case)]
+    pooled = [case for case in cases if not case.settings.get("trusted_from_test")]
     return {
         defense: [
             {"dataset": dataset, "alarms": sum(models.values()), "models": len(models)}
             for dataset, models in sorted(datasets.items())
         ]
-        for defense, datasets in sorted(raised.items())
+        for defense, datasets in sorted((_raised(cases) | _raised(pooled)).items())
     }
+
+
+def _raised(cases: Sequence[CaseRecords]) -> dict[str, dict[str, dict[str, bool]]]:
+    """By defense, data set and model."""
+    raised: dict[str, dict[str, dict[str, bool]]] = defaultdict(lambda: defaultdict(dict))
+    for case in cases:
+        for variant, record in case.records.items():
+            if variant != record["defense"] or record["control"] or "metrics" not in record:
+                continue
+            alarm = record["metrics"]["alarm"]
+            if "tuning" in record:
+                alarm = None if record["tuning"]["settings"] else record.get("published_alarm")
+            if alarm is not None:
+                raised[variant][case.settings["dataset"]].setdefault(case.victim_id, alarm)
+    return raised
 
 
 def ranks(suites: Sequence[SuiteResults]) -> list[dict[str, str | float]]:

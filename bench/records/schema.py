@@ -221,6 +221,8 @@ class DefenseRecord(Record):
     """With one, the flags and the metrics are those of its cut-offs."""
     published_f1: NotRequired[float | None]
     """And this is the F1 of the same scores under the defense's own rules."""
+    published_alarm: NotRequired[bool | None]
+    """And whether those rules flag a class."""
     curves: NotRequired[Curves]
     passes: NotRequired[float]
     """Its CPU time over that of one forward pass of the training set on the same machine."""

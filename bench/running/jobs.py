@@ -148,7 +148,8 @@ class Evaluate:
                 sample=self.sample,
             )
             if self.row.tuning:
-                published = {"published_f1": score(verdict, victim.truth)["f1"]}
+                own = score(verdict, victim.truth, tests_classes)
+                published = {"published_f1": own["f1"], "published_alarm": own["alarm"]}
                 verdict = cut(verdict, victim.labels, self.row.tuning["cutoffs"])
 
         extras = {k: v for k, v in verdict.extras.items() if v.shape == (evidence.classes,)}

@@ -129,7 +129,8 @@ def _best(
         "planned_victims": len({c.source for c in selection.cases if not _is_clean(c)}),
         "attacks": sorted({case.settings()["attack"] for case in backdoored}),
     }
-    if variant.kind.judges_alone:
+    sizes = (len(case.source.obtain(cache).labels) for case in backdoored)
+    if variant.kind.judges_alone and max(sizes) > SAMPLE:
         tuning["sample"] = SAMPLE
     return tuning
 

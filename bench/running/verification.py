@@ -24,6 +24,7 @@ INCIDENTAL = {"seconds", "passes", "environment", "trigger", "pictures"}
 NEWER = {
     "needs",
     "curves",
+    "published_alarm",
     "fpr",
     "average_precision",
     "tpr_at_1_fpr",

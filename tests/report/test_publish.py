@@ -3,7 +3,9 @@ import json
 import pytest
 
 from pidan_bench.bench.errors import InputError
-from pidan_bench.bench.publish import outdated, publish
+from pidan_bench.bench.publish import alarms, outdated, publish
+from pidan_bench.bench.records.cutoffs import PUBLISHED
+from pidan_bench.bench.report.analysis.results import load
 from tests.report.records import SPEED, Suite
 
 
@@ -80,6 +82,20 @@ def test_alarms_count_each_clean_model_once(root):
     publish(root)
     counts = json.loads((root / "results/standings.json").read_text())["alarms"]
     assert counts == {"a": [{"dataset": "gtsrb", "alarms": 1, "models": 3}]}
+
+
+def test_a_tuned_row_counts_by_its_own_rules_where_there_is_no_other_count(root):
+    suite = Suite(root / "results", "x", ranked=True)
+    suite.judge(suite.case("clean"), "a", scores=[0] * 5)
+    case = suite.case("clean", seed=1, trusted_from_test=100)
+    suite.judge(case, "a")
+    tuning = {"suite": "dev", "revision": "1", "cutoffs": PUBLISHED, "f1": 1.0, "untuned_f1": 0.0}
+    tuning |= {"victims": [], "planned_victims": 0, "attacks": []}
+    suite.judge(case, "b", tuning=tuning | {"settings": {}}, published_alarm=False)
+    suite.judge(case, "c", tuning=tuning | {"settings": {"k": 2}}, published_alarm=False)
+    suite.save()
+    once = [{"dataset": "gtsrb", "alarms": 0, "models": 1}]
+    assert alarms(load(root / "results")) == {"a": once, "b": once}
 
 
 def test_only_a_checkout_is_published(tmp_path):

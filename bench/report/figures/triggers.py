@@ -30,7 +30,7 @@ def build(results: SuiteResults) -> Plot:
     firsts = {settings[image]["attack"]: image for image in reversed(every)}
     if len(every) > _MOST_TRIGGERS and len(firsts) > _COLUMNS:
         images, named = [i for i in every if i in firsts.values()][:_MOST_TRIGGERS], ["attack"]
-        note += " One that warps or rounds an image leaves it blank."
+        note += " One that is very faint, or that warps or rounds an image, leaves it blank."
     else:
         named = _telling_apart([settings[image] for image in images])
     if len(images) < len(every):
