@@ -12,8 +12,13 @@ from pidan_bench.bench.audit.subject import Subject
 from pidan_bench.bench.wording import named, quote
 from pidan_bench.defenses.audit import Judgement
 from pidan_bench.defenses.transplant.search import Recovered
+from pidan_bench.defenses.transplant.warp import Warp
 
 Outcome = Literal["nothing-found", "backdoor", "suspicious"]
+_ROUGH = (
+    " A warp hardly shows in one picture, so the list misses some carriers and has clean pictures "
+    "too. Audit what is left again, or replace the class."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,10 +104,11 @@ class AuditFindings:
         """What one trigger is, and what it does."""
         classes, trial = self.subject.classes, found.trial
         hosts = "other classes" if trial.source is None else f"class {quote(classes[trial.source])}"
+        rough = _ROUGH if isinstance(trial.trigger, Warp) else ""
         return (
             f"{len(found.suspects):,} different pictures of class {quote(classes[found.target])} "
             f"carry this {trial.trigger.kind}. Put on {len(trial.rows):,} pictures of {hosts}, it "
-            f"turns {trial.success:.0%} of them into that class."
+            f"turns {trial.success:.0%} of them into that class.{rough}"
         )
 
     def as_dict(self) -> dict[str, Any]:
