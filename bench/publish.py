@@ -58,6 +58,7 @@ def regions(root: Path, suites: Sequence[SuiteResults]) -> dict[str, str]:
     built_in = {path.stem for path in root.glob("bench/suites/*.toml")} - {"demo"}
     tables = {
         "headline": of["standard"].get("leaderboard"),
+        "causes": of["standard"].get("causes"),
         "hard": of["hard"].get("leaderboard"),
         "sieve-alarms": _rows_of("sieve", of["false-alarms"].get("false-alarms")),
         "speed": stored_speed(root / "results"),

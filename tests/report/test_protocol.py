@@ -138,3 +138,23 @@ def test_a_table_too_wide_for_a_page_goes_on_in_a_second(tmp_path):
         judge(suite, suite.case(f"attack{number}"))
     first, second = as_latex(suite.table("found-by-attack")).split(r"\begin{table}")[1:]
     assert "attack4 FPR" in first and "attack5 TPR" in second and "gtsrb & a &" in second
+
+
+def test_a_row_of_standard_that_falls_short_stands_beside_its_cause(tmp_path):
+    suite = Suite(tmp_path, "standard", ("pidan", "scan", "mine"), ranked=True)
+    case = suite.case()
+    for variant, f1 in [("pidan", 0.1), ("pidan(cpv=0.5)", 0.2), ("mine", 0.3)]:
+        suite.judge(case, variant, f1)
+    table = suite.table("causes")
+    assert [cells[0] for cells in table.rows] == ["pidan"]
+    assert row(table, "pidan")["f1"].value == 0.1
+    assert "main axis" in row(table, "pidan")["cause"]
+    assert r"{lrrp{0.55\linewidth}}" in as_latex(table)
+    assert "table of causes" in as_markdown(suite.table("leaderboard"))
+
+
+@pytest.mark.parametrize(("name", "plan"), [("core", {}), ("standard", {"file": "standard.toml"})])
+def test_the_causes_are_not_claimed_of_other_victims(tmp_path, name, plan):
+    suite = Suite(tmp_path, name, ("pidan",), ranked=True, **plan).contest(pidan=[0.1, 0.2])
+    assert "causes" not in Section(suite.results()).tables
+    assert "table of causes" not in as_markdown(suite.table("leaderboard"))

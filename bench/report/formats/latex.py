@@ -9,6 +9,7 @@ from pidan_bench.bench.text import for_latex
 
 PACKAGES = r"\usepackage{booktabs,graphicx}"
 _ROWS_A_PAGE, _FIGURES_A_ROW = 20, 16
+_LINE = 100  # characters
 _FIT = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
 _SYMBOLS = {
     "†": r"\dag{}",
@@ -47,7 +48,7 @@ def as_latex(table: Table) -> str:
             rf"\caption{{{_text(table.caption)}{part}.}}",
             rf"\label{{tab:{label}{f'-{number}' if part else ''}}}",
             r"\smallskip" + _FIT + "{%",
-            rf"\begin{{tabular}}{{{''.join('lr'[table.columns[c].numeric] for c in kept)}}}",
+            rf"\begin{{tabular}}{{{''.join(_alignment(table, c) for c in kept)}}}",
             r"\toprule",
             *_row(headings),
             r"\midrule",
@@ -66,6 +67,14 @@ def _widths(table: Table) -> list[list[int]]:
     others = [i for i in range(len(table.columns)) if i not in labels]
     step = 2 * ceil(len(others) / ceil(len(others) / _FIGURES_A_ROW) / 2) if others else 1
     return [sorted(labels + others[i : i + step]) for i in range(0, len(others) or 1, step)]
+
+
+def _alignment(table: Table, column: int) -> str:
+    """Sentences wrap, or else the table would shrink until nobody could read it."""
+    if table.columns[column].numeric:
+        return "r"
+    longest = max((len(str(row[column])) for row in table.rows), default=0)
+    return r"p{0.55\linewidth}" if longest > _LINE else "l"
 
 
 def _row(cells: list[CellText]) -> list[str]:

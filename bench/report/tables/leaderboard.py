@@ -1,6 +1,7 @@
 """The defenses end to end, with their ranks."""
 
 from pidan_bench.bench.report.analysis import measures as m
+from pidan_bench.bench.report.analysis.causes import causes_of
 from pidan_bench.bench.report.analysis.caveats import TOLD_THE_COUNT
 from pidan_bench.bench.report.analysis.estimates import NA, Cell, Missing
 from pidan_bench.bench.report.analysis.ranking import Standing, ranked_cases, standings
@@ -26,6 +27,8 @@ def build(results: SuiteResults) -> Table:
     ]
     if len({case.victim_id for case in cases}) == 1:
         notes.append("One victim gives no interval, so these ranks may be chance.")
+    if causes_of(results):
+        notes.append("The table of causes says why published defenses fall short of their papers.")
     cells = [_cells(standing, results) for standing in order]
     columns = [Column("rank", "Rank"), *COLUMNS, Column("tied_with", "Tied with", "text")]
     if any(standing.method.tuning for standing in order):
