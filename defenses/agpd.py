@@ -48,7 +48,12 @@ class Agpd(Defense):
     """
     needs = frozenset({"trusted", "model"})
     thresholds = (3.0, 5.0, e**2, 10.0)
-    tuning_variants = ({"references": 50}, {"window": 5}, {"dispersion": 0.5})
+    # In a small network every clean class passes the published limit on the dispersion.
+    tuning_variants = (
+        {"dispersion": 0.75, "threshold": 3.0},
+        {"dispersion": 0.75, "references": 50},
+        {"dispersion": 0.75, "window": 5},
+    )
     reference = "Yuan et al. 2025"
     bibtex = """
     @inproceedings{yuan2025agpd,
