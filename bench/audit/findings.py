@@ -11,6 +11,7 @@ from pidan_bench.bench.audit.retraining import Retrained
 from pidan_bench.bench.audit.subject import Subject
 from pidan_bench.bench.wording import named, quote
 from pidan_bench.defenses.audit import Judgement
+from pidan_bench.defenses.transplant.overlay import Overlay
 from pidan_bench.defenses.transplant.search import Recovered
 from pidan_bench.defenses.transplant.warp import Warp
 
@@ -76,9 +77,23 @@ class AuditFindings:
         return [self.subject.classes[c] for c in np.flatnonzero(self.judgement.verdict.flagged)]
 
     @property
+    def doubtful(self) -> list[str]:
+        """The classes that an overlay would mostly empty. It may be just the lack of a trigger."""
+        labels = self.subject.evidence.labels
+        most = 2 * np.bincount(labels, self.suspects) > np.bincount(labels)
+        overlaid = {one.target for one in self.triggers if isinstance(one.trial.trigger, Overlay)}
+        return [self.subject.classes[c] for c in sorted(overlaid) if most[c]]
+
+    @property
     def headline(self) -> str:
         count = f"{len(self.removed):,} of {len(self.suspects):,} samples"
         where = f"{count}, in {named('class', self.flagged)}"
+        if self.doubtful:
+            return (
+                f"A trigger was recovered and shown to work. It is suspected in {where}. Look "
+                f"before you remove any: they are most of {named('class', self.doubtful)}, and "
+                "the lack of a trigger can pass for an overlay. The poisons may be the few others."
+            )
         return {
             "backdoor": f"A trigger was recovered and shown to work. Remove {where}.",
             "suspicious": f"The trusted set has nothing like {where}. No trigger was recovered, "
@@ -130,6 +145,7 @@ class AuditFindings:
             "removed": self.removed.tolist(),
             "files": self.files or [],
             "classes": self.flagged,
+            "doubtful": self.doubtful,
             "triggers": triggers,
             "samples": len(self.suspects),
             "size": self.subject.size,

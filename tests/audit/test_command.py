@@ -5,7 +5,9 @@ import json
 import re
 import shlex
 import shutil
+from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -17,6 +19,7 @@ import pidan_bench as pb
 from pidan_bench.bench.audit.pictures import from_dataset, from_folder
 from pidan_bench.bench.cli import main
 from pidan_bench.bench.speed.work import peak_bytes
+from pidan_bench.defenses.transplant.overlay import Overlay
 from tests.audit.folders import audited, write_folder
 from tests.defenses.planted import planted
 from tests.support import blocks
@@ -53,6 +56,23 @@ def test_a_folder_with_its_model(digits, capsys, tmp_path):
     assert {row["file"] for row in suspects} == {"'" + name for name in digits.poisons}
     assert sorted(int(row["row"]) for row in suspects + kept) == list(range(500))
     assert contents(digits.folder) == before
+
+
+@pytest.mark.slow
+def test_an_overlay_on_most_of_a_class_comes_with_a_doubt(digits):
+    patch = pb.audit(digits.folder, model=digits.model)
+    in_class, (one,) = patch.subject.evidence.labels == 2, patch.triggers
+    one = replace(one, trial=replace(one.trial, trigger=Mock(Overlay)))
+
+    def overlay_on(count):
+        verdict = replace(patch.judgement.verdict, suspects=in_class & (in_class.cumsum() <= count))
+        return replace(patch, judgement=replace(patch.judgement, verdict=verdict, triggers=[one]))
+
+    half, most = (overlay_on(in_class.sum() // 2 + more) for more in (0, 1))
+    assert patch.suspects[in_class].mean() > 0.5
+    assert (patch.doubtful, half.doubtful) == ([], []) and "Remove" in half.headline
+    assert most.as_dict()["doubtful"] == [digits.classes[2]]
+    assert "Remove" not in most.headline and "lack of a trigger" in most.headline
 
 
 @pytest.mark.slow
