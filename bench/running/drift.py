@@ -24,13 +24,15 @@ def allowances(fresh: Mapping[str, Any], poisons: int) -> Allowances:
     score = partial(_agree, lambda gap, new: (gap <= 0.05 * np.abs(new) + 0.25 * spread).all())
     # By the mean, since a single point of a curve may lie on a cliff.
     share = partial(_agree, lambda gap, _: gap.mean() <= 0.01 + 1 / max(poisons, 1))
+    count = partial(_agree, lambda gap, new: gap <= new / 1000)
     return {
         **dict.fromkeys(_OF_SAMPLES, share),
         "class_scores": score,
         "infected_score": score,
         "infected_rank": partial(_agree, lambda gap, new: gap <= min(new - 1, 2)),
         "class_extras": partial(_agree, lambda gap, new: gap.mean() <= 0.1 * np.abs(new).max()),
-        "removed": partial(_agree, lambda gap, new: gap <= new / 1000),
+        "removed": count,
+        "poisons_removed": count,
     }
 
 

@@ -114,6 +114,13 @@ def test_another_cpus_features_verify_and_doctored_figures_do_not(monkeypatch, c
         assert len(found) == (change >= 0.01)
 
 
+@pytest.mark.parametrize("key", ["removed", "poisons_removed"])
+@pytest.mark.parametrize(("fresh", "agrees"), [(1117, True), (1116, False)])
+def test_a_count_may_drift_as_far_as_the_rates_that_come_from_it(key, fresh, agrees):
+    stored, again = ({"metrics": {key: count}} for count in (1118, fresh))
+    assert ([*differences(stored, again, "", drift.allowances(again, 3529))] == []) == agrees
+
+
 def test_the_rounded_model_is_the_victim():
     (victim,) = pb.victims("s.toml", attack="tact")
     stored = safetensors.numpy.load(lzma.decompress(file_of("tact").read_bytes()))
