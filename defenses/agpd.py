@@ -38,6 +38,7 @@ class Agpd(Defense):
     """
 
     name = "agpd"
+    revision = 2
     description = """
     AGPD compares each image's gradients with those of trusted images. It flags a class whose
     gradients are dispersed, and peels off those that point away.
@@ -139,7 +140,8 @@ class Agpd(Defense):
                     f"No class stands out, so those with a dispersion above {self.dispersion} at "
                     f"convolution {layer + 1} of {layers} are flagged, as for an all-to-all attack."
                 )
-                return layer, self.threshold * dispersions[layer] / self.dispersion, note
+                # A higher cut-off must drop these flags before those of a class that stands out.
+                return layer, self.threshold + dispersions[layer] - self.dispersion, note
         return best, index[best], f"The gradients are those at convolution {best + 1} of {layers}."
 
     def _filter(self, gradients: _Gradients) -> np.ndarray:

@@ -44,6 +44,14 @@ def test_where_most_classes_are_dispersed_the_fixed_limit_flags_them():
     np.testing.assert_array_equal(scores > get("agpd").threshold, dispersions[2] > 0.3)
 
 
+def test_a_class_that_stands_out_scores_above_any_that_is_merely_dispersed():
+    usual = np.tile(np.linspace(0.1, 0.2, 10), (5, 1))
+    outstanding = usual + 0.35 * (np.arange(10) == 9)
+    index, fallback = (get("agpd")._infected_classes(d) for d in (outstanding, usual + 0.9))
+    assert "all-to-all" in fallback[2] and "all-to-all" not in index[2]
+    assert get("agpd").threshold < fallback[1].min() and fallback[1].max() < index[1].max() < 10
+
+
 def test_the_filter_stops_between_the_poison_and_the_rest():
     poisoned = np.arange(1000) < 300
     samples = np.eye(32)[poisoned.astype(int)] + 0.08 * np.random.default_rng(0).normal(
