@@ -1,10 +1,11 @@
 """How far a defense's record on a frozen victim may move, on a CPU that rounds differently.
 
 There the features differ by about a millionth. Samples of nearly equal score change places, and a
-search that has nothing to find may end elsewhere. The flags, recall and F1 get no allowance.
+search that has nothing to find may end elsewhere. The flags, recall and F1 get no allowance,
+unless shaking the evidence shows that they move too.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,12 @@ _OF_SAMPLES = (
     *("auroc", "average_precision", "tpr_at_1_fpr", "infected_average_precision", "curves"),
     *("true_positive_rate", "false_positive_rate"),
 )
+_SETS = ("flagged", "notes")
+_OF_THE_VERDICT = (
+    *(*_SETS, "class_scores", "class_extras", "curves"),
+    *("published_f1", "published_alarm"),
+)
+_MARGIN = 3  # a few shakes seldom show the whole of a field's range
 
 
 def allowances(fresh: Mapping[str, Any], poisons: int) -> Allowances:
@@ -34,6 +41,41 @@ def allowances(fresh: Mapping[str, Any], poisons: int) -> Allowances:
         "removed": count,
         "poisons_removed": count,
     }
+
+
+def widened(
+    allowed: Allowances, fresh: Mapping[str, Any], shaken: Sequence[Mapping[str, Any]]
+) -> Allowances:
+    """A field may also differ by a few times as much as it moved in the shaken records."""
+
+    def rule(key: str, new: Any) -> Callable[[Any, Any], bool]:
+        moves = (_distance(key, _fields(record).get(key), new) for record in judged)
+        reach, usual = _MARGIN * max(moves, default=0), allowed.get(key, lambda *_: False)
+        return lambda old, _: _distance(key, old, new) <= reach or usual(old, new)
+
+    judged = [record for record in shaken if "metrics" in record]
+    return {**allowed, **{key: rule(key, new) for key, new in _fields(fresh).items()}}
+
+
+def _fields(record: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that come from the verdict."""
+    return {key: record[key] for key in _OF_THE_VERDICT if key in record} | record.get(
+        "metrics", {}
+    )
+
+
+def _distance(key: str, one: Any, other: Any) -> float:
+    if one == other:
+        return 0
+    if isinstance(one, dict) and isinstance(other, dict) and one.keys() == other.keys():
+        return max(_distance(name, one[name], other[name]) for name in one)
+    if key in _SETS and isinstance(one, list) and isinstance(other, list):
+        return len({*one} ^ {*other})
+    try:
+        gaps = np.abs(np.array(one, float) - np.array(other, float))
+    except (TypeError, ValueError):
+        return np.nan
+    return float(gaps.max(initial=0)) if np.shape(one) == np.shape(other) else np.nan
 
 
 def _agree(rule: Callable[[Any, Any], Any], stored: Any, fresh: Any) -> bool:

@@ -92,6 +92,7 @@ class Evaluate:
     fresh: bool = False
     time_limit: float | None = None
     sample: int | None = None
+    shake: int = 0
 
     @property
     def source(self) -> Source:
@@ -146,6 +147,7 @@ class Evaluate:
                 fresh=self.fresh,
                 time_limit=self.time_limit,
                 sample=self.sample,
+                shake=self.shake,
             )
             if self.row.tuning:
                 own = score(verdict, victim.truth, tests_classes)

@@ -11,6 +11,7 @@ from pidan_bench.bench.hashing import flatten, hash_of
 from pidan_bench.bench.running.isolation import WorkerError, isolated
 from pidan_bench.bench.running.passes import in_passes
 from pidan_bench.bench.running.sampling import Sample
+from pidan_bench.bench.running.shaking import shaken
 from pidan_bench.bench.running.worker import TaskError
 from pidan_bench.bench.suites import Variant
 from pidan_bench.bench.victims import Source, Trusted, Victim
@@ -28,15 +29,17 @@ def verdict_of(
     fresh: bool = False,
     time_limit: float | None = None,
     sample: int | None = None,
+    shake: int = 0,
 ) -> tuple[Verdict, dict[str, float]]:
     """The verdict, and its cost in `seconds` and perhaps `passes`. `fresh` ignores a cached one.
 
     With `sample`, a defense that judges each sample alone sees only about that many.
+    With `shake`, it sees that draw of shaken evidence, and nothing is cached.
 
     Raises NotApplicable, or DefenseError for whatever else stops the defense.
     """
     sample = sample if variant.kind.judges_alone else None
-    task = _Defend(variant, victim.source, trusted, cache, sample)
+    task = _Defend(variant, victim.source, trusted, cache, sample, shake)
 
     def defend() -> Entry:
         try:
@@ -55,7 +58,12 @@ def verdict_of(
     ]
     detail += [sample] if sample else []
     key = f"{victim.source.key(cache)}-{hash_of(*detail, variant.label, variant.revision)}"
-    entry = cache.put("verdicts", key, defend()) if fresh else cache.fetch("verdicts", key, defend)
+    if shake:
+        entry = defend()
+    elif fresh:
+        entry = cache.put("verdicts", key, defend())
+    else:
+        entry = cache.fetch("verdicts", key, defend)
     arrays, facts = entry.arrays, entry.facts
     verdict = Verdict(
         **{name: arrays[name] for name in _ARRAYS},
@@ -73,12 +81,14 @@ class _Defend:
     trusted: Trusted
     cache: Cache
     sample: int | None
+    shake: int
 
     def __call__(self) -> Entry:
         victim = self.source.obtain(self.cache)
         evidence = victim.evidence_with(self.trusted)
         sample = Sample.of(victim.truth, self.sample) if self.sample else None
         evidence = sample.narrowed(evidence) if sample else evidence
+        evidence = shaken(evidence, self.shake) if self.shake else evidence
         defense, seeded = self.variant.build(), self._seeded(evidence)
         if "layers" in evidence.offers & set(defense.needs):
             _ = evidence.layers  # their pass is shared, so its time is not this defense's

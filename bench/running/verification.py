@@ -1,7 +1,7 @@
 """Rerunning a sample of a suite, to see whether its stored records hold."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -35,6 +35,7 @@ SETTINGS = {"settings", "defense_settings"}
 """A record lacks the settings that are newer than it. Its ids say that they were at the default."""
 _LONG = 30
 """Seconds of silence that deserve a word beforehand."""
+_SHAKES, _SLOW_SHAKES = 16, 4
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Comparison:
     source: Source
     same_victim: bool
     differences: list[str]
+    unsteady: Sequence[str] = ()
+    """The rows that agree only as far as rounding errors move them."""
 
     def __str__(self) -> str:
         basis = (
@@ -51,6 +54,7 @@ class Comparison:
         )
         verdict = "DIFFERS" if self.differences else "agrees"
         lines = [f"{self.source} {verdict}: {basis}", *(f"  {d}" for d in self.differences[:10])]
+        lines += [f"  {row}: only as far as rounding errors move it" for row in self.unsteady]
         return "\n".join(map(printable, lines))
 
 
@@ -88,15 +92,31 @@ def verify(
             if fresh["fingerprint"] != stored["fingerprint"]:
                 yield Comparison(source, False, [*_beyond_tolerance(source, stored, fresh)])
                 continue
-            found = [*differences(stored, fresh, "victim")]
+            found, unsteady = [*differences(stored, fresh, "victim")], list[str]()
             for job in selection.evaluations(source):
                 if record := results.get((job.case.id, job.row.label)):
                     _announce(job, record.get("seconds", 0))
-                    again = rerun(replace(job, fresh=True))
-                    frozen = isinstance(source, Frozen)
-                    allowed = drift.allowances(again, fresh.get("poisons", 0)) if frozen else {}
-                    found += differences(record, again, job.row.label, allowed)
-            yield Comparison(source, True, found)
+                    apart, shakes = _compare(record, job, rerun, fresh.get("poisons", 0))
+                    found += apart
+                    unsteady += [job.row.label] * bool(shakes and not apart)
+            yield Comparison(source, True, found, unsteady)
+
+
+def _compare(
+    stored: Any, job: Evaluate, rerun: Callable[[Job], Any], poisons: int
+) -> tuple[list[str], int]:
+    """How a record differs from its rerun, and how many shaken runs were spent on that."""
+    fresh, label = rerun(replace(job, fresh=True)), job.row.label
+    if not isinstance(job.source, Frozen):
+        return [*differences(stored, fresh, label)], 0
+    allowed, shaken = drift.allowances(fresh, poisons), list[Any]()
+    most = 0 if fresh["control"] else _SHAKES if fresh["seconds"] < _LONG else _SLOW_SHAKES
+    apart = [*differences(stored, fresh, label, allowed)]
+    while apart and len(shaken) < most:
+        tell(f"{label} differs, so it runs on shaken evidence: {len(shaken) + 1} of up to {most}")
+        shaken.append(rerun(replace(job, shake=len(shaken) + 1)))
+        apart = [*differences(stored, fresh, label, drift.widened(allowed, fresh, shaken))]
+    return apart, len(shaken)
 
 
 def _announce(job: Evaluate, seconds: float) -> None:
