@@ -55,11 +55,15 @@ def render(out: Path, suite: str | None = None) -> list[Path]:
 
 
 def stale(out: Path) -> list[Path]:
-    """The text files that differ from what the records give, and the figures that are missing."""
-    report = _Report.read(out, None)
+    """The text files that differ from what the records give, and the figures that are due."""
+    report, folder = _Report.read(out, None), OutputFolder.read(out)
     texts = [out / name for name, text in report.texts().items() if differs(out / name, text)]
-    figures = [out / f"{stem}.{kind}" for stem in report.figures() for kind in KINDS]
-    return texts + [path for path in figures if not path.is_file()]
+    return texts + [
+        out / f"{stem}.{kind}"
+        for stem, (section, _) in report.figures().items()
+        for kind in KINDS
+        if not folder.is_current(f"{stem}.{kind}", _source(section))
+    ]
 
 
 @dataclass(frozen=True)
@@ -128,13 +132,17 @@ def _files(tables: Iterable[Table]) -> dict[str, str]:
 
 
 def _draw(folder: OutputFolder, stem: str, section: Section, plot: Plot) -> list[str]:
-    """Drawing is slow, so a figure is kept for as long as its records and this code stay."""
-    results = section.results
-    source = version_of([results.version, results.timings, json.dumps(results.plan), _code()])
+    source = _source(section)
     if all(folder.is_current(f"{stem}.{kind}", source) for kind in KINDS):
         return []
-    files = plot.files(results.name, section.footer)
+    files = plot.files(section.results.name, section.footer)
     return folder.write({f"{stem}.{kind}": content for kind, content in files.items()}, source)
+
+
+def _source(section: Section) -> str:
+    """Drawing is slow, so a figure is kept for as long as its records and this code stay."""
+    results = section.results
+    return version_of([results.version, results.timings, json.dumps(results.plan), _code()])
 
 
 def _left_alone(out: Path, names: list[str]) -> str:

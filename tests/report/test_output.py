@@ -49,7 +49,7 @@ def test_the_users_files_are_named_and_the_others_are_written(suite, capsys, edi
         written = render(suite.contest(a=[1]).save().out)
         message = capsys.readouterr().err
         assert all(path.read_text().endswith("my work") and str(path) in message for path in own)
-        assert not set(own) & set(written) and set(stale(suite.out)) < set(own)
+        assert not set(own) & set(written) and set(stale(suite.out)) == set(own)
 
 
 def test_a_link_a_folder_and_a_file_in_a_folders_place_are_the_users(tmp_path):

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from pidan_bench.bench.errors import InputError
+from pidan_bench.bench.output import opened
 from pidan_bench.bench.report import render, speed_table, stale, summary
 from pidan_bench.bench.report.figures import anomaly_index, heat_map, triggers
 from pidan_bench.bench.report.layout.palette import style_of, styles_of
@@ -132,6 +133,20 @@ def test_stale_finds_edits_new_records_and_missing_figures(suite, drawn):
     render(suite.out)
     assert stale(suite.out) == []
     assert suite.results().version in (suite.out / "figures/mine/leaderboard.png").read_text()
+
+
+def test_stale_finds_a_figure_of_older_records_or_of_unknown_origin(suite, drawn):
+    render(suite.out)
+    figure = suite.out / "figures/mine/leaderboard.png"
+    old = figure.read_bytes()
+    assert figure in stale(suite.contest(a=[1]).save().out)
+    render(suite.out)
+    figure.unlink()
+    with opened(suite.out) as folder:
+        folder.remove(["figures/mine/leaderboard.png"])
+    figure.write_bytes(old)
+    render(suite.out)
+    assert stale(suite.out) == [figure]
 
 
 def test_one_suite_is_rendered_with_the_pages_and_leaves_the_others(suite, drawn):
