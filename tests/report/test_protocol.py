@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pidan_bench.bench.report.analysis import measures
+from pidan_bench.bench.report.analysis.caveats import unreviewed
 from pidan_bench.bench.report.analysis.estimates import NA
 from pidan_bench.bench.report.figures import ablation, cost, curves
 from pidan_bench.bench.report.formats import as_csv, as_latex, as_markdown
@@ -120,6 +121,13 @@ def test_every_table_that_shows_our_own_defense_says_so(tmp_path):
             assert ("not peer-reviewed" in text) == (table.name not in ("models", "victims"))
     notes = {r["defense"]: r["note"] for r in read_csv(as_csv(tables["leaderboard"]))}
     assert "peer" not in notes["sieve-2"]
+
+
+def test_several_of_our_own_defenses_share_one_caveat():
+    assert unreviewed(["sieve", "scan", "audit-untrusted", "audit"]) == [
+        "audit, audit-untrusted and sieve are this project's own defenses, and are not "
+        "peer-reviewed."
+    ]
 
 
 @pytest.mark.parametrize(

@@ -59,12 +59,16 @@ def on_tuning(results: SuiteResults) -> list[Caveat]:
 
 
 def unreviewed(labels: Sequence[str]) -> list[str]:
-    """A caveat for each of the project's own defenses that these labels name."""
-    return [
-        f"{name} is this project's own defense, and is {_UNREVIEWED}."
-        for name in _own_defenses()
+    """One caveat for the project's own defenses that these labels name, or none."""
+    names = [
+        name
+        for name in sorted(_own_defenses())
         if any(re.search(rf"(?<![\w.+-]){re.escape(name)}(?![\w.+-])", text) for text in labels)
     ]
+    if len(names) < 2:
+        return [f"{name} is this project's own defense, and is {_UNREVIEWED}." for name in names]
+    listed = f"{', '.join(names[:-1])} and {names[-1]}"
+    return [f"{listed} are this project's own defenses, and are {_UNREVIEWED}."]
 
 
 @cache
