@@ -78,6 +78,8 @@ class Agpd(Defense):
         self.require("window", self.window >= 1, "at least 1")
 
     def inspect(self, evidence: Evidence) -> Verdict:
+        if not _convolutions(evidence.model):
+            raise NotApplicable("needs a network with convolutions")
         classes: dict[int, list[_Gradients]] = {}
         unjudged = {}
         for label in range(evidence.classes):
@@ -198,6 +200,12 @@ def _quietest(changes: list[float], window: int) -> int:
     return int(np.argmin(windows.mean(axis=1) + _STEADINESS * windows.std(axis=1)))
 
 
+def _convolutions(model: Any) -> list[Any]:
+    from torch.nn import Conv2d
+
+    return [m for m in model.modules() if isinstance(m, Conv2d) and max(m.kernel_size) > 1]
+
+
 def _gradients(model: Any, images: np.ndarray, label: int) -> list[np.ndarray]:
     """For each convolution, n × channels: the gradient of the label's logit, summed over positions.
 
@@ -205,9 +213,6 @@ def _gradients(model: Any, images: np.ndarray, label: int) -> list[np.ndarray]:
     """
     import torch
 
-    convolutions = [
-        m for m in model.modules() if isinstance(m, torch.nn.Conv2d) and max(m.kernel_size) > 1
-    ]
     offsets: list[torch.Tensor] = []
 
     def add_offset(module: Any, inputs: Any, output: torch.Tensor) -> torch.Tensor:
@@ -215,12 +220,12 @@ def _gradients(model: Any, images: np.ndarray, label: int) -> list[np.ndarray]:
         return output + offsets[-1]
 
     parts = []
-    with torch.enable_grad(), hooked(convolutions, add_offset):
+    with torch.enable_grad(), hooked(_convolutions(model), add_offset):
         for batch in batches(len(images), images[0].size):
             offsets.clear()
             outputs = model(as_input(images[batch], model))
             if not offsets:
-                raise NotApplicable("needs a network with convolutions")
+                raise NotApplicable("needs convolutions, and this network runs none of its own")
             found = torch.autograd.grad(outputs[:, label].sum(), offsets, materialize_grads=True)
             parts.append([gradient.flatten(1).float().cpu().numpy() for gradient in found])
     return [np.concatenate(layer) for layer in zip(*parts, strict=True)]
