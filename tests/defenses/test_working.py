@@ -1,4 +1,4 @@
-"""AGPD, IBD-PSC, PSBD and SCALE-UP on a trained network, with BadNets at their papers' 10%."""
+"""AGPD, IBD-PSC, PSBD, SCALE-UP and Fuzz & Majority on a trained network, with 10% poison."""
 
 import numpy as np
 import pytest
@@ -7,16 +7,17 @@ from sklearn.metrics import roc_auc_score
 from pidan_bench.attacks import Trigger
 from pidan_bench.bench.victims import hardware
 from pidan_bench.defenses import Evidence, apply, get
+from pidan_bench.defenses.querying import logits
 from tests.support import obtain, scenario
 
 pytestmark = pytest.mark.slow
 TARGET = 7
+SETTINGS = {"network": "fast", "source": "all", "regime": "scratch", "poisons": 115}
 
 
 @pytest.fixture
 def victim(tmp_path, cache):
-    settings = {"network": "fast", "source": "all", "regime": "scratch", "poisons": 115}
-    return obtain(scenario(tmp_path, target=TARGET, **settings), cache)
+    return obtain(scenario(tmp_path, target=TARGET, **SETTINGS), cache)
 
 
 def found_at_ten_percent(scores, poisoned):
@@ -60,3 +61,12 @@ def test_scale_up_separates_the_poison_among_images_that_saturate(victim):
     assert roc_auc_score(poisoned, verdict.sample_scores) > 0.95
     assert found_at_ten_percent(verdict.sample_scores, poisoned) > 0.8
     assert verdict.suspects[poisoned].mean() > 0.95 and verdict.suspects[~poisoned].mean() < 0.25
+
+
+def test_fuzz_majority_outvotes_a_trigger_that_noise_breaks(tmp_path, cache):
+    warped = obtain(scenario(tmp_path, attack="wanet", target=TARGET, **SETTINGS), cache)
+    verdict, poisoned = apply(get("fuzz-majority"), warped.evidence), warped.truth.poisoned
+    assert verdict.suspects[poisoned].mean() > 0.8 and verdict.suspects[~poisoned].mean() < 0.1
+    # The model has learnt these poisons, so it is the noise that undoes them.
+    unfuzzed = logits(warped.evidence.model, warped.evidence.images[poisoned])
+    assert np.mean(unfuzzed.argmax(axis=1) == TARGET) > 0.7
