@@ -38,22 +38,22 @@ class Agpd(Defense):
     """
 
     name = "agpd"
-    revision = 2
+    revision = 3
     description = """
     AGPD compares each image's gradients with those of trusted images. It flags a class whose
     gradients are dispersed, and peels off those that point away.
     """
     departures = """
     It keeps one more round of suspects than the authors' code, and handles small classes on which
-    that code fails.
+    that code fails. The last convolution, which is idle in their network, is never chosen.
     """
     needs = frozenset({"trusted", "model"})
     thresholds = (3.0, 5.0, e**2, 10.0)
     # In a small network every clean class passes the published limit on the dispersion.
     tuning_variants = (
         {"dispersion": 0.75, "threshold": 3.0},
-        {"dispersion": 0.75, "references": 50},
-        {"dispersion": 0.75, "window": 5},
+        {"dispersion": 0.75, "threshold": 5.0},
+        {"dispersion": 0.75, "threshold": 5.0, "references": 50},
     )
     reference = "Yuan et al. 2025"
     bibtex = """
@@ -125,16 +125,15 @@ class Agpd(Defense):
     def _infected_classes(self, dispersions: np.ndarray) -> tuple[int, np.ndarray, str]:
         """From layers × classes: the layer to use, the class scores, and a note on both."""
         layers, classes = dispersions.shape
+        # The last layer's gradient is little but the head's weights, so its index is noise.
+        rivals = dispersions[: max(layers - 1, 1)]
         index = np.array(
-            [
-                (row - np.median(row)) / (median_deviation(row) + _LEAST_SPREAD)
-                for row in dispersions
-            ]
+            [(row - np.median(row)) / (median_deviation(row) + _LEAST_SPREAD) for row in rivals]
         )
         best = int(index.max(axis=1).argmax())
         if classes < FEWEST_CLASSES or index.max() <= self.threshold:
             # Where every class is infected, none stands out.
-            late = range(max(layers - 4, 0), max(layers - 1, 1))
+            late = range(len(rivals))[-3:]
             dispersed = (dispersions > self.dispersion).sum(axis=1)
             layer = max(late, key=lambda layer: dispersed[layer])
             if dispersed[layer] or classes < FEWEST_CLASSES:

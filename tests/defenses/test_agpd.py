@@ -35,6 +35,14 @@ def test_the_layer_where_a_class_stands_out_most_is_used():
     assert layer == 1 and np.flatnonzero(scores > get("agpd").threshold).tolist() == [4]
 
 
+def test_the_last_layer_is_used_only_where_there_is_no_other():
+    dispersions = np.tile(np.linspace(0.1, 0.2, 10), (5, 1))
+    dispersions[1, 4], dispersions[4, 6] = 0.6, 0.9
+    layer, scores, _ = get("agpd")._infected_classes(dispersions)
+    assert (layer, scores.argmax()) == (1, 4)
+    assert get("agpd")._infected_classes(dispersions[4:])[1].argmax() == 6
+
+
 def test_where_most_classes_are_dispersed_the_fixed_limit_flags_them():
     dispersions = np.tile(np.linspace(0.1, 0.2, 10), (5, 1))
     dispersions[[0, 4]] += 0.5  # neither is among the three before the last
