@@ -28,6 +28,7 @@ class IbdPsc(Defense):
     """
 
     name = "ibd-psc"
+    revision = 2
     description = """
     IBD-PSC amplifies the model's batch normalisation until clean predictions fail, and suspects the
     images on which it stays sure.
@@ -74,9 +75,11 @@ class IbdPsc(Defense):
         mean = logsumexp(logs, axis=0) - np.log(self.models)  # of the probabilities, as a logarithm
         own = of_class(mean, labels)
         mean[np.arange(len(labels)), labels] = -np.inf
-        # Amplified logits are so large that PSC often rounds to 1. Its log-odds keep the order.
-        scores = np.exp(own) + _TIE_BREAK * np.arcsinh(own - logsumexp(mean, axis=1))
         (fewest, low), (most, high) = chosen[0], chosen[-1]
+        # Amplified logits are so large that PSC often rounds to 1. Its log-odds keep the order,
+        # and without the gain of the weakest model they compare from one victim to the next.
+        certainty = np.arcsinh(own - logsumexp(mean, axis=1)) - len(fewest) * np.log(low)
+        scores = np.exp(own) + _TIE_BREAK * certainty
         note = (
             f"The amplified models run from the last {len(fewest)} batch normalisation layers "
             f"times {low:.3g} to the last {len(most)} times {high:.3g}."

@@ -76,6 +76,18 @@ def test_ibd_psc_scores_as_models_with_multiplied_weights_do():
     assert len(verdict.notes) == 1
 
 
+def test_ibd_psc_breaks_ties_on_one_scale_however_far_it_amplifies():
+    data = few(network=NormalisedNetwork)
+    wrong = replace(data, ty=(data.ty + 1) % 10)
+    weak, strong = (
+        (apply(get("ibd-psc", factor=factor, models=1), wrong.evidence).sample_scores - 1) * 1e6
+        for factor in (100, 1000)
+    )
+    sure = weak > -100
+    assert len(np.unique(weak[sure])) > 10
+    assert np.median(abs(weak - strong)[sure]) < 0.1
+
+
 def test_ibd_psc_says_when_no_amplification_ruins_the_model():
     verdict = apply(get("ibd-psc", error=0.99), few(network=NormalisedNetwork).evidence)
     assert "No amplification raises the error" in verdict.notes[1]
