@@ -79,7 +79,7 @@ class Beatrix(Defense):
 
         def feature_map(batch: np.ndarray) -> Tensor:
             with torch.no_grad():
-                return stage_output(model, stage, as_input(batch, model))[0].flatten(2).double()
+                return stage_output(model, stage, as_input(batch, model))[0].flatten(2).float()
 
         scores, statistics = np.zeros(len(images)), np.zeros(evidence.classes)
         unjudged = {}
@@ -96,7 +96,7 @@ class Beatrix(Defense):
             for batch in batches(len(rows), images[0].size):
                 maps = feature_map(images[rows[batch]])
                 scores[rows[batch]] = band.deviation(_grams(maps, self.orders))
-                means.append(maps.mean(dim=2).cpu().numpy())
+                means.append(maps.mean(dim=2).cpu().double().numpy())
             scores[rows] = scores[rows] / cut_off if cut_off else scores[rows] + (scores[rows] > 0)
             statistics[label] = _discrepancy(np.concatenate(means), scores[rows] > 1)
         require_any_judged(unjudged, evidence.classes)
@@ -110,12 +110,17 @@ def _grams(maps: Tensor, orders: int) -> Tensor:
     import torch
 
     first, second = torch.triu_indices(maps.shape[1], maps.shape[1], device=maps.device)
-    upper, powers, roots = first * maps.shape[1] + second, torch.ones_like(maps), []
+    upper = (first * maps.shape[1] + second).expand(len(maps), -1)
+    # Each channel's peak is taken out and put back after the root, so that no power overflows.
+    peaks = maps.abs().amax(dim=2, keepdim=True)
+    units = (maps / peaks.where(peaks > 0, 1)).contiguous()
+    powers, roots = torch.ones_like(units), []
     for p in range(1, orders + 1):
-        powers = powers * maps
-        gram = (powers @ powers.mT).flatten(1)[:, upper]
-        roots.append(gram.sign() * (gram.abs().log() / p).exp())
-    return torch.stack(roots, dim=1).float()
+        powers *= units
+        gram = (powers @ powers.mT).flatten(1).gather(1, upper)
+        size = gram.abs().clamp_(min=1e-36)  # the logarithm of 0 is several times slower
+        roots.append(size.log_().div_(p).exp_().mul_(gram.sign()))
+    return torch.stack(roots, dim=1).mul_((peaks[:, first] * peaks[:, second]).mT)
 
 
 class _Band:

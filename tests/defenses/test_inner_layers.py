@@ -134,11 +134,12 @@ def test_ted_scores_as_pyod_defines_and_survives_constant_layers(components):
 
 
 def test_beatrix_raises_the_map_to_each_power_without_overflow():
-    maps = 1e5 * np.random.default_rng(0).normal(size=(2, 4, 6))
-    grams = beatrix._grams(torch.tensor(maps), 8).numpy()
+    sizes = np.array([[1e5], [1e5], [1e-6], [0]])  # their eighth powers do not fit float32
+    maps = sizes * np.random.default_rng(0).normal(size=(2, 4, 6))
+    grams = beatrix._grams(torch.tensor(maps).float(), 8).numpy()
     for p in range(1, 9):
         gram = (maps[1] ** p @ maps[1].T ** p)[np.triu_indices(4)]
-        np.testing.assert_allclose(grams[1, p - 1], np.sign(gram) * abs(gram) ** (1 / p), 1e-5)
+        np.testing.assert_allclose(grams[1, p - 1], np.sign(gram) * abs(gram) ** (1 / p), 1e-4)
 
 
 def test_beatrix_measures_the_excess_and_a_dead_channel_does_not_swamp_it():
