@@ -21,6 +21,7 @@ class Defense(Plugin):
         tuning_variants: up to three changes of its settings, which tuning tries beside it.
         judges_alone: True if a sample's score hardly depends on the other training samples.
             Tuning then saves time with a sample of them.
+        reads_activations: False if, of the need "layers", it uses only `evidence.stages`.
     """
 
     needs: ClassVar[Set[str]] = frozenset()
@@ -28,8 +29,10 @@ class Defense(Plugin):
     thresholds: ClassVar[tuple[float, ...]] = ()
     tuning_variants: ClassVar[Sequence[Mapping[str, Any]]] = ()
     judges_alone: ClassVar[bool] = False
+    reads_activations: ClassVar[bool] = True
     _not_settings = frozenset(Plugin.__annotations__).union(
-        ["needs", "tests_classes", "thresholds", "tuning_variants", "judges_alone"]
+        ["needs", "tests_classes", "thresholds", "tuning_variants", "judges_alone"],
+        ["reads_activations"],
     )
 
     def inspect(self, evidence: Evidence) -> Verdict:

@@ -44,6 +44,7 @@ class Beatrix(Defense):
     index flags a class.
     """
     needs = frozenset({"trusted", "model", "layers"})
+    reads_activations = False
     thresholds = (np.e**2,)
     tuning_variants = ({"references": 200}, {"stage": 3}, {"orders": 4})
     reference = "Ma et al. 2023"

@@ -35,6 +35,7 @@ class Evidence:
     All else comes from `providers`: functions by name, which take no argument and are called at
     most once, on first use. The names are "model", "images", "trusted-images", "layers",
     "training" and "poison-count". The `load_` arguments are another way to give the first three.
+    "stages" may give the names in "layers" without the cost of their activations.
     """
 
     def __init__(
@@ -93,6 +94,12 @@ class Evidence:
             name: Layer(name, training, trusted, lambda: self.model)
             for name, (training, trusted) in self._provide("layers").items()
         }
+
+    @property
+    def stages(self) -> list[Any]:
+        """The modules of `layers`, in their order."""
+        names = self._provide("stages" if "stages" in self._providers else "layers")
+        return [self.model.get_submodule(name) for name in names]
 
     @property
     def training(self) -> Training:

@@ -84,7 +84,7 @@ def spatial_stage(evidence: Evidence, from_last: int) -> torch.nn.Module:
     """One of the stages that give N × C × H × W maps: 1 is the last, and too many is the first."""
     import torch
 
-    model, stages = evidence.model, [layer.module for layer in evidence.layers.values()]
+    model, stages = evidence.model, evidence.stages
     found = []
 
     def note(stage: Any, _: Any, output: Any) -> None:

@@ -46,6 +46,7 @@ class SentiNet(Defense):
     no selective search.
     """
     needs = frozenset({"trusted", "model", "layers"})
+    reads_activations = False
     tests_classes = False
     judges_alone = True
     tuning_variants = ({"stage": 2}, {"stage": 2, "area": 0.08}, {"area": 0.25})

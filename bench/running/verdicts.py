@@ -90,7 +90,7 @@ class _Defend:
         evidence = sample.narrowed(evidence) if sample else evidence
         evidence = shaken(evidence, self.shake) if self.shake else evidence
         defense, seeded = self.variant.build(), self._seeded(evidence)
-        if "layers" in evidence.offers & set(defense.needs):
+        if defense.reads_activations and "layers" in evidence.offers & set(defense.needs):
             _ = evidence.layers  # their pass is shared, so its time is not this defense's
         with seeded:
             started = time.process_time()

@@ -100,6 +100,7 @@ class Checkpoint:
             "images": self.images,
             "trusted-images": lambda: getattr(self.dataset, part).images[chosen],
             "layers": layers,
+            "stages": self._stages,
             "training": training,
         }
 
@@ -110,6 +111,11 @@ class Checkpoint:
         with hardware.repeatable(0), hardware.exact():
             features = training.infer(self.network().parts(0, 2), images)
         return Entry({f"{part}_features": features, f"{part}_labels": labels})
+
+    def _stages(self) -> list[str]:
+        from pidan_bench.bench.victims import models
+
+        return [*models.pooled_stages(self.network(), self.dataset.train.images[:2])]
 
     def _layers(self, part: str) -> dict[str, np.ndarray]:
         """Each stage's pooled activations on a part of the data, from one cached pass."""

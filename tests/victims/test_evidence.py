@@ -9,6 +9,8 @@ import pytest
 import torch
 
 import pidan_bench as pb
+from pidan_bench.bench.running.verdicts import verdict_of
+from pidan_bench.bench.suites import variants
 from pidan_bench.bench.victims import Scenario, Source, Trusted, models
 from pidan_bench.bench.victims.checkpoint import Checkpoint
 from pidan_bench.bench.victims.training import as_tensor
@@ -85,6 +87,22 @@ def test_layers_are_the_pooled_outputs_of_their_modules_from_one_pass(victim, mo
         np.testing.assert_allclose(ours, theirs.detach(), atol=1e-4)
     monkeypatch.setattr(models, "pooled_stages", None)
     assert victim.evidence.layers["features"].activations.shape == victim.features.shape
+
+
+def test_the_stages_are_the_modules_of_the_layers_and_take_no_pass(victim, monkeypatch):
+    evidence = victim.evidence_with(Trusted())
+    with monkeypatch.context() as patch:
+        patch.setattr(Checkpoint, "_layers", None)
+        stages = evidence.stages
+    assert stages == [layer.module for layer in evidence.layers.values()]
+    assert evidence.without("stages").stages == stages
+
+
+def test_a_run_makes_no_pass_for_activations_that_are_not_read(victim, cache, monkeypatch):
+    monkeypatch.setattr(Checkpoint, "_layers", None)
+    (beatrix,) = variants.named("beatrix", {})
+    verdict, _ = verdict_of(beatrix, victim, Trusted(), cache, fresh=True)
+    assert verdict.sample_scores.shape == victim.labels.shape
 
 
 def test_training_starts_afresh_or_goes_on(victim):
