@@ -50,8 +50,14 @@ def table_of(tunings: Mapping[str, Tuning]) -> Table:
 
 def _rules(cutoffs: Cutoffs) -> tuple[str, str]:
     def above(score: float | None) -> str:
-        return _OWN if score is None else f"above {score:.4g}"
+        return _OWN if score is None else f"above {_digits(score)}"
 
     share = cutoffs["class_share"]
     samples = f"in its class's top {100 * share:.3g}%" if share else above(cutoffs["sample_score"])
     return above(cutoffs["class_score"]), samples
+
+
+def _digits(score: float) -> str:
+    """Four digits, or more for a cut among the scores that tie near a whole number."""
+    rounded = float(f"{score:.4g}")
+    return f"{score:.10g}" if rounded.is_integer() and 0 < abs(rounded) < 10 else f"{score:.4g}"
