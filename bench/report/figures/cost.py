@@ -9,6 +9,7 @@ from pidan_bench.bench.report.analysis import measures as m
 from pidan_bench.bench.report.analysis.estimates import Estimate
 from pidan_bench.bench.report.analysis.ranking import standings
 from pidan_bench.bench.report.analysis.results import Method, SuiteResults
+from pidan_bench.bench.report.layout.badges import Badge, draw_badges
 from pidan_bench.bench.report.layout.columns import PASS
 from pidan_bench.bench.report.layout.plot import Plot, folded, grid
 from pidan_bench.bench.report.tables import cost
@@ -44,7 +45,8 @@ def build(results: SuiteResults) -> list[Plot]:
     if not (points := points_of(results, unit)):
         return []
     label = "Passes" if unit is m.PASSES else "CPU seconds"
-    note = " ".join(["Means over the valid backdoored victims.", *[PASS] * (unit is m.PASSES)])
+    note = "Means over the valid backdoored victims. A crowded number has a line to its place."
+    note = " ".join([note, *[PASS] * (unit is m.PASSES)])
     inches = 10, max(4.2, 0.19 * len(points) + 1)
     return [Plot("cost", "quality against cost", inches, partial(_draw, points, label), note)]
 
@@ -69,19 +71,18 @@ def _draw(points: list[Point], label: str, figure: Figure) -> None:
     from matplotlib.lines import Line2D
 
     for place, (axes, quality) in enumerate(zip(grid(figure, 2, 2), _QUALITIES, strict=True)):
-        for number, point in enumerate(points, 1):
-            if (value := point.qualities[place]) is not None:
-                colour = _COLOURS[point.needs]
-                axes.scatter(point.cost, value, 125, colour, edgecolors="white", linewidths=0.6)
-                axes.text(
-                    point.cost, value, str(number), ha="center", va="center_baseline", size=7.5
-                )
         axes.set(xscale="log", xlabel=label, ylim=(-0.05, 1.05), title=quality.title)
         axes.xaxis.set_major_formatter("{x:g}")
         axes.minorticks_off()
         costs = [point.cost for point in points]
         axes.set_xlim(min(costs) / 4, max(costs) * 4)
         axes.grid()
+        badges = [
+            Badge(point.cost, value, str(number), _COLOURS[point.needs])
+            for number, point in enumerate(points, 1)
+            if (value := point.qualities[place]) is not None
+        ]
+        draw_badges(axes, badges)
 
     def dot(needs: str) -> Line2D:
         return Line2D([], [], color=_COLOURS[needs], marker="o", linestyle="", markersize=7)
