@@ -11,7 +11,7 @@ BENCH := $(BIN)/pidan-bench
 # In order of importance, which is the order in which `make results` runs them.
 SUITES := core gtsrb paper-conditions poison-rate clean-rate trigger-size trigger-position cpv \
 	adaptive hard-rates hard false-alarms repair multi-source trigger-kind binary \
-	flattening imagenet20 standard standard-dev
+	flattening imagenet20 standard standard-dev full-forms full-forms-digits
 
 # A path reaches the shell through the environment, so that any character in it stays text.
 export PIDAN_BENCH_DEFENSE := $(value DEFENSE)

@@ -19,6 +19,7 @@ from pidan_bench.bench.report.analysis.results import CaseRecords, SuiteResults,
 from pidan_bench.bench.report.formats import as_markdown
 from pidan_bench.bench.report.layout.table import Table
 from pidan_bench.bench.report.overview.coverage import coverage
+from pidan_bench.bench.report.overview.full_forms import full_forms
 from pidan_bench.bench.report.overview.speed import stored_speed
 from pidan_bench.bench.report.overview.victims import all_models
 from pidan_bench.bench.report.section import Section
@@ -61,6 +62,7 @@ def regions(root: Path, suites: Sequence[SuiteResults]) -> dict[str, str]:
         "causes": of["standard"].get("causes"),
         "hard": of["hard"].get("leaderboard"),
         "sieve-alarms": _rows_of("sieve", of["false-alarms"].get("false-alarms")),
+        "full-forms": full_forms(suites),
         "speed": stored_speed(root / "results"),
         "victims": all_models(suites),
         "coverage": coverage(suites, built_in),

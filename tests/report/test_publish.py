@@ -45,6 +45,18 @@ def test_regions_are_filled_and_the_prose_stays(root):
     assert [*outdated(root)] == [readme]
 
 
+def test_the_full_forms_of_both_suites_share_one_table(root):
+    page = root / "docs/a.md"
+    page.write_text(region("full-forms"))
+    for name, f1 in (("full-forms", {"a": [0.25]}), ("full-forms-digits", {"b": [0.75]})):
+        suite = Suite(root / "results", name, [*f1])
+        suite.contest(**f1)
+        suite.save()
+    publish(root)
+    a, b = (line for line in page.read_text().splitlines() if line.startswith("| gtsrb"))
+    assert "| a |" in a and "| 0.250 |" in a and "| b |" in b and "| 0.750 |" in b
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

@@ -19,6 +19,7 @@ ONE_PAIR = ["classes=[0, 1, 2, 3, 4]", "source=1", "target=2"]
 FEW = ["poisons=12"]
 # Drawing is slow, and these have every kind of figure among them.
 DRAWN = ("core", "flattening", "repair", "binary", "poison-rate", "false-alarms", "standard-dev")
+FULL_FORMS = ("full-forms", "full-forms-digits")
 SPECIAL = {
     "trigger-size": [*(set(TINY) - {"trigger.size=4"}), *ONE_PAIR, *FEW],
     "poison-rate": [*TINY, *ONE_PAIR],
@@ -48,8 +49,18 @@ def test_another_network_repeats_every_scenario_of_standard(tiny_cache):
     assert len(suite.sources) == 60 and all(map(suite.is_available, suite.sources))
 
 
+@pytest.mark.parametrize("name", FULL_FORMS)
+def test_a_full_form_stands_beside_its_ranked_form_on_one_victim(name, tiny_cache):
+    """They are too slow to run here, and the committed records show that they run."""
+    suite = suites.load(name, tiny_cache)
+    (source,) = suite.sources
+    assert suite.is_available(source)
+    for ranked, full in zip(suite.variants[::2], suite.variants[1::2], strict=True):
+        assert ranked.label == ranked.name == full.name != full.label
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sorted(suites.built_in().keys() - {"standard"}))
+@pytest.mark.parametrize("name", sorted(suites.built_in().keys() - {"standard", *FULL_FORMS}))
 def test_the_suite_runs_whole(name, tiny_cache, tmp_path, monkeypatch):
     monkeypatch.setenv("PIDAN_BENCH_CACHE", str(tiny_cache.root))
     if name not in DRAWN:

@@ -15,9 +15,9 @@ _STAND_IN = "imagenet20"
 _NETWORKS = {"resnet18": "ResNet-18", "alexnet": "AlexNet"}
 _UNREVIEWED = "not peer-reviewed"
 _UNTUNED_SUITES = (
-    "adaptive", "binary", "clean-rate", "core", "cpv", "false-alarms", "flattening", "gtsrb",
-    "hard", "hard-rates", "imagenet20", "multi-source", "paper-conditions", "poison-rate",
-    "repair", "trigger-kind", "trigger-position", "trigger-size",
+    "adaptive", "binary", "clean-rate", "core", "cpv", "false-alarms", "flattening", "full-forms",
+    "full-forms-digits", "gtsrb", "hard", "hard-rates", "imagenet20", "multi-source",
+    "paper-conditions", "poison-rate", "repair", "trigger-kind", "trigger-position", "trigger-size",
 )  # fmt: skip
 
 
