@@ -30,6 +30,28 @@ CAUSES = {
         high, so one cut-off flags most of GTSRB's. Its robust estimate fails as poisons near half
         of a class.
         """,
+    "agpd": """
+        It nears its paper's figures at 5 to 10% of poison with changed labels. At low rates the
+        infected class seldom stands out, since clean classes of these small networks are dispersed
+        too, and the sample that it starts from is often a clean outlier. It also misses a class
+        that is half poison.
+        """,
+    "neural-cleanse": """
+        It finds BadNets, which it was built for. Against other triggers it often flags the right
+        class and still misses the poisons, since the units that its reversed trigger raises are not
+        the ones that set them apart. It cannot single out a class under all-to-all.
+        """,
+    "beatrix": """
+        It ranks samples well. But its own rule also suspects 5% of every clean class, among which a
+        few poisons do not show, so its class test fails at low rates. Its tuned form flags every
+        class, and so every clean model, with a cut-off that faint triggers stay below.
+        """,
+    "ibd-psc": """
+        It ranks strong triggers almost perfectly. But these shallow networks need so much
+        amplification that they send most images to a few classes, whose clean images then score
+        like poisons. Faint or rare triggers do not survive it, and it is near or below chance on
+        adaptive blends and all-to-all.
+        """,
 }
 
 
