@@ -11,8 +11,9 @@ from pidan_bench.bench.report.tables.tuning import _rules
         (None, "own rule"),
         (0.895093, "above 0.8951"),
         (1.0, "above 1"),
-        (1.000001951, "above 1.000001951"),
+        (1.0000019510520848, "above 1.000001951"),
         (0.9999987, "above 0.9999987"),
+        (0.9999999999972569, "above 0.999999999997257"),
         (1234.56, "above 1235"),
     ],
 )

@@ -58,6 +58,8 @@ def _rules(cutoffs: Cutoffs) -> tuple[str, str]:
 
 
 def _digits(score: float) -> str:
-    """Four digits, or more for a cut among the scores that tie near a whole number."""
+    """Four digits of the cut, or of its distance from a small whole number where scores tie."""
     rounded = float(f"{score:.4g}")
-    return f"{score:.10g}" if rounded.is_integer() and 0 < abs(rounded) < 10 else f"{score:.4g}"
+    if rounded.is_integer() and 0 < abs(rounded) < 10:
+        return f"{rounded + float(f'{score - rounded:.4g}'):.15g}"
+    return f"{score:.4g}"
