@@ -139,7 +139,7 @@ def test_beatrix_raises_the_map_to_each_power_without_overflow():
     grams = beatrix._grams(torch.tensor(maps).float(), 8).numpy()
     for p in range(1, 9):
         gram = (maps[1] ** p @ maps[1].T ** p)[np.triu_indices(4)]
-        np.testing.assert_allclose(grams[1, p - 1], np.sign(gram) * abs(gram) ** (1 / p), 1e-4)
+        np.testing.assert_allclose(grams[1, p - 1], np.sign(gram) * abs(gram) ** (1 / p), 1e-5)
 
 
 def test_beatrix_measures_the_excess_and_a_dead_channel_does_not_swamp_it():
