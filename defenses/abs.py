@@ -94,7 +94,7 @@ class Abs(Defense):
         channels = _compromised(model, x, labels[seeds])[: self.candidates]
 
         success = np.zeros(len(channels))
-        for group in batches(len(channels), x.numel()):
+        for group in batches(len(channels), x.numel(), model):
             count = len(channels[group])
             kinds = _Patches(x, count, self.area), _Filters(x, count, self.steps)
             for triggers in kinds if self.filters else kinds[:1]:
@@ -179,7 +179,7 @@ def _compromised(model: Any, x: Tensor, labels: np.ndarray) -> list[Channel]:
         layers = _layers(model, x)
     margins = {}
     for layer, z in enumerate(layers):
-        for group in batches(z.shape[1], len(_LEVELS) * x.numel()):
+        for group in batches(z.shape[1], len(_LEVELS) * x.numel(), model):
             numbers = range(z.shape[1])[group]
             logits = _stimulated(model, x, layer, numbers, float(z.max()))
             rises = logits[:, 1:].max(axis=1) - logits[:, 0]
@@ -288,7 +288,7 @@ def _success(
 
     parts = []
     with torch.no_grad():
-        for batch in batches(len(images), len(channels) * images[0].size):
+        for batch in batches(len(images), len(channels) * images[0].size, model):
             stamped = triggers.stamp(as_input(images[batch], model))
             parts.append(model(stamped.flatten(0, 1)).argmax(dim=1).view(len(channels), -1))
     targets = np.array([channel.label for channel in channels])[:, None]
@@ -301,7 +301,7 @@ def _peaks(model: Any, images: np.ndarray, channels: list[Channel]) -> np.ndarra
 
     parts = []
     with torch.no_grad():
-        for batch in batches(len(images), images[0].size):
+        for batch in batches(len(images), images[0].size, model):
             layers = _layers(model, as_input(images[batch], model))
             parts.append(torch.stack([layers[c.layer][:, c.number].amax(1) for c in channels], 1))
     return torch.cat(parts).double().cpu().numpy()

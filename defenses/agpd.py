@@ -220,7 +220,7 @@ def _gradients(model: Any, images: np.ndarray, label: int) -> list[np.ndarray]:
 
     parts = []
     with torch.enable_grad(), hooked(_convolutions(model), add_offset):
-        for batch in batches(len(images), images[0].size):
+        for batch in batches(len(images), images[0].size, model):
             offsets.clear()
             outputs = model(as_input(images[batch], model))
             if not offsets:

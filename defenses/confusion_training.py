@@ -212,7 +212,7 @@ def _features(model: Any, images: np.ndarray) -> np.ndarray:
     with torch.no_grad():
         parts = [
             model.features(as_input(images[batch], model))
-            for batch in batches(len(images), images[0].size)
+            for batch in batches(len(images), images[0].size, model)
         ]
     return torch.cat(parts).double().cpu().numpy()
 

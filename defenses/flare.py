@@ -158,7 +158,7 @@ def _least_log_densities(model: Any, images: np.ndarray, rows: np.ndarray) -> np
 
     parts = []
     with torch.no_grad(), hooked(layers, note):
-        for batch in batches(len(rows), images[0].size):
+        for batch in batches(len(rows), images[0].size, model):
             model(as_input(images[rows[batch]], model))
             if not seen:
                 raise NotApplicable("needs batch normalisation, and the network has none")

@@ -81,7 +81,7 @@ class NeuralCleanse(Defense):
 
         norms, scores = np.zeros(evidence.classes), np.zeros(len(evidence.labels))
         plain = _mean_features(evidence.model, probes)
-        for group in batches(evidence.classes, self.batch * trusted[0].size):
+        for group in batches(evidence.classes, self.batch * trusted[0].size, evidence.model):
             labels = range(evidence.classes)[group]
             triggers = _reverse_triggers(evidence.model, trusted, draws, labels)
             for label, trigger in zip(labels, triggers, strict=True):
@@ -147,7 +147,7 @@ def _mean_features(model: Any, images: np.ndarray, trigger: Tensor | None = None
 
     features = []
     with torch.no_grad():
-        for batch in batches(len(images), images[0].size):
+        for batch in batches(len(images), images[0].size, model):
             x = as_input(images[batch], model)
             features.append(model.features(x if trigger is None else _stamp(x, trigger[None])))
     return torch.cat(features).float().mean(dim=0).cpu().numpy()

@@ -26,6 +26,7 @@ class Psbd(Defense):
     """
 
     name = "psbd"
+    revision = 2
     description = """
     PSBD turns dropout on at inference, and suspects the images whose confidence falls least.
     """
@@ -100,25 +101,41 @@ class _Trial:
         self.predicted, self.confidence = plain.argmax(axis=1), plain.max(axis=1)
 
     def under(self, tenths: int) -> _Shift:
-        import torch
-
-        rng, cut = np.random.default_rng(self.seed), round(256 * tenths / 10)
-
-        def drop(module: Any, inputs: Any, output: Any) -> Any:
-            """A byte decides each value: far quicker than torch's dropout, and alike on a GPU."""
-            values = output.movedim(1, -1)
-            draws = rng.bit_generator.random_raw(-(-values.numel() // 8)).view(np.uint8)
-            kept = torch.from_numpy((draws[: values.numel()] >= cut).view(np.uint8))
-            mask = kept.to(values).view(values.shape).mul_(256 / (256 - cut))
-            return mask.mul_(values).movedim(-1, 1)
-
+        dropout = _Dropout(tenths, self.seed)
         changed, confidence = np.zeros((2, len(self.images)))
-        with hooked(self.sites, drop):
+        with hooked(self.sites, dropout.drop):
             for _ in range(self.passes):
-                dropped = probabilities(self.model, self.images)
+                dropped = probabilities(self.model, self.images, dropout.begin)
                 changed += (dropped.argmax(axis=1) != self.predicted) / self.passes
                 confidence += of_class(dropped, self.predicted) / self.passes
         return _Shift(changed[self.places].mean(), (self.confidence - confidence)[self.places])
+
+
+class _Dropout:
+    """A byte decides each value, which is far quicker than torch's dropout.
+
+    Each site has a stream of its own, so an image gets the same masks in any batch on any device.
+    """
+
+    def __init__(self, tenths: int, seed: int) -> None:
+        self.cut, self.seed, self.site = round(256 * tenths / 10), seed, 0
+        self.streams: list[np.random.PCG64] = []
+
+    def begin(self, batch: Any) -> Any:
+        self.site = 0
+        return batch
+
+    def drop(self, module: Any, inputs: Any, output: Any) -> Any:
+        import torch
+
+        if self.site == len(self.streams):
+            self.streams.append(np.random.PCG64([self.seed, self.site]))
+        values, each = output.movedim(1, -1), output[0].numel()
+        draws = self.streams[self.site].random_raw((len(values), -(-each // 8))).view(np.uint8)
+        self.site += 1
+        kept = torch.from_numpy((draws[:, :each] >= self.cut).view(np.uint8)).to(values.device)
+        mask = kept.to(values.dtype).view(values.shape).mul_(256 / (256 - self.cut))
+        return mask.mul_(values).movedim(-1, 1)
 
 
 def _dropout_sites(model: Any) -> list[Any]:

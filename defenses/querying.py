@@ -18,19 +18,29 @@ if TYPE_CHECKING:
     Change = Callable[[torch.Tensor], torch.Tensor]
 
 _VALUES_A_BATCH = 32 * 32 * 32 * 3  # few enough for the activations to stay in a core's cache
+_TIMES_ON_A_GPU = 32  # it waits longer for each small batch than it takes to compute one
 
 
 def as_input(images: np.ndarray, model: torch.nn.Module) -> torch.Tensor:
     """uint8 N × H × W × 3 as float N × 3 × H × W in 0..1, on the model's device."""
     import torch
 
-    device = next((parameter.device for parameter in model.parameters()), None)
-    return torch.tensor(np.ascontiguousarray(images), device=device).permute(0, 3, 1, 2) / 255
+    pixels = torch.tensor(np.ascontiguousarray(images), device=_device(model))
+    return pixels.permute(0, 3, 1, 2) / 255
 
 
-def batches(count: int, values_each: int) -> list[slice]:
-    """Slices that cover `count` items, each with about as many values as 32 small images."""
-    step = max(1, _VALUES_A_BATCH // values_each)
+def _device(model: torch.nn.Module) -> torch.device | None:
+    return next((parameter.device for parameter in model.parameters()), None)
+
+
+def batches(count: int, values_each: int, model: torch.nn.Module | None = None) -> list[slice]:
+    """Slices that cover `count` items, each with about as many values as 32 small images.
+
+    For a `model` on a GPU, that is 1,024 images.
+    """
+    device = None if model is None else _device(model)
+    times = _TIMES_ON_A_GPU if device and device.type == "cuda" else 1
+    step = max(1, times * _VALUES_A_BATCH // values_each)
     return [slice(start, start + step) for start in range(0, count, step)]
 
 
@@ -38,7 +48,8 @@ def logits(model: torch.nn.Module, images: np.ndarray, change: Change | None = N
     """N × C in float64, for one or more uint8 images. `change` alters each batch on its way in."""
     import torch
 
-    inputs = (as_input(images[batch], model) for batch in batches(len(images), images[0].size))
+    slices = batches(len(images), images[0].size, model)
+    inputs = (as_input(images[batch], model) for batch in slices)
     with torch.no_grad():
         parts = [model(change(batch) if change else batch) for batch in inputs]
     return torch.cat(parts).cpu().double().numpy()

@@ -121,7 +121,7 @@ class _Regions:
 
         self.images, self.labels = images, labels
         self.masks = np.zeros(images.shape[:3], bool)
-        for batch in batches(len(images), images[0].size):
+        for batch in batches(len(images), images[0].size, model):
             x = as_input(images[batch], model)
             with fixed_weights(model):
                 maps, logits = stage_output(model, stage, x.requires_grad_())
@@ -150,7 +150,7 @@ class _Overlays:
         """How many of these overlays take each region's label, and the sum of its probabilities."""
         sums = np.zeros((2, len(rows)))
         for turn in turns:
-            for batch in batches(len(rows), self.noise[0].size):
+            for batch in batches(len(rows), self.noise[0].size, self.model):
                 answers = self._paste(regions, rows[batch], regions.images[rows[batch]], turn)
                 labels = regions.labels[rows[batch]]
                 sums[0, batch] += answers.argmax(axis=1) == labels
@@ -161,7 +161,7 @@ class _Overlays:
         """The mean top probability of the overlays, with noise in the place of each region."""
         sums = np.zeros(len(rows))
         for turn, noise in enumerate(self.noise):
-            for batch in batches(len(rows), noise.size):
+            for batch in batches(len(rows), noise.size, self.model):
                 sums[batch] += self._paste(regions, rows[batch], noise, turn).max(axis=1)
         return sums / len(self.noise)
 

@@ -118,7 +118,7 @@ def _mean_entropy(
     for n, overlay in enumerate(overlays, start=1):
         rows = rows[sums[rows] <= bar(n, sums)]
         entropy = np.full(len(images), np.log2(evidence.classes))
-        for batch in batches(len(rows), overlay.size):
+        for batch in batches(len(rows), overlay.size, evidence.model):
             entropy[rows[batch]] = _entropy(evidence.model, images[rows[batch]], overlay, clip)
         sums += entropy
     return sums / len(overlays)

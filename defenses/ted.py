@@ -137,7 +137,7 @@ def _activations(model: Any, images: np.ndarray) -> list[Tensor]:
     seen: list[Tensor] = []
     layers: list[Tensor] = []
     with torch.no_grad(), hooked(modules, lambda _, __, output: seen.append(output.clone())):
-        for batch in batches(len(images), images[0].size):
+        for batch in batches(len(images), images[0].size, model):
             x = as_input(images[batch], model)
             model(x)
             flat = [output.reshape(len(x), -1) for output in seen]
@@ -178,14 +178,16 @@ class _References:
         ]
 
     def _ranks(self, layers: list[Tensor], mates: Tensor) -> np.ndarray:
+        import torch
+
         ranks = []
         for distances, radii in zip(layers, self.radii, strict=True):
             nearest, neighbour = distances.masked_fill(~mates, np.inf).min(dim=1)
             rank = (distances < nearest[:, None]).sum(dim=1)
             if radii is not None:
-                rank[nearest > radii[neighbour]] = len(radii)
-            ranks.append(rank.cpu().numpy())
-        return np.stack(ranks, axis=1)
+                rank.masked_fill_(nearest > radii[neighbour], len(radii))
+            ranks.append(rank)
+        return torch.stack(ranks, dim=1).cpu().numpy()
 
 
 def _radii(distances: Tensor, mates: Tensor) -> Tensor:

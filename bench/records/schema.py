@@ -226,6 +226,8 @@ class DefenseRecord(Record):
     curves: NotRequired[Curves]
     passes: NotRequired[float]
     """Its CPU time over that of one forward pass of the training set on the same machine."""
+    gpu: NotRequired[str]
+    """The GPU that ran the network for it. It then has no `passes`, and `seconds` is the host's."""
     repair: NotRequired[Repair]
     showcase: NotRequired[dict[str, dict[str, list[float]]]]
     """For `infected` and `clean`, in the order of the victim's showcase: `suspects`, `scores`,

@@ -18,6 +18,7 @@ from pidan_bench.bench.victims import Frozen, Source, Trusted, Victim
 from pidan_bench.defenses import Verdict
 
 _ARRAYS = ("class_scores", "flagged", "sample_scores", "suspects")
+_COST = ("seconds", "passes", "gpu")
 
 
 def verdict_of(
@@ -30,9 +31,10 @@ def verdict_of(
     time_limit: float | None = None,
     sample: int | None = None,
     shake: int = 0,
-) -> tuple[Verdict, dict[str, float]]:
-    """The verdict, and its cost in `seconds` and perhaps `passes`. `fresh` ignores a cached one.
+) -> tuple[Verdict, dict[str, Any]]:
+    """The verdict, and its cost in `seconds`, with `passes` or the `gpu` that it used.
 
+    With `fresh`, a cached one is ignored.
     With `sample`, a defense that judges each sample alone sees only about that many.
     With `shake`, it sees that draw of shaken evidence, and nothing is cached.
 
@@ -71,7 +73,7 @@ def verdict_of(
         notes=tuple(facts["notes"]),
         unjudged=dict(facts["unjudged"]),
     )
-    return verdict, {k: facts[k] for k in ("seconds", "passes") if facts.get(k) is not None}
+    return verdict, {name: facts[name] for name in _COST if facts.get(name) is not None}
 
 
 @dataclass(frozen=True)
@@ -99,12 +101,21 @@ class _Defend:
         verdict = sample.widened(verdict) if sample else verdict
         arrays = {name: getattr(verdict, name) for name in _ARRAYS}
         arrays |= {f"extra-{i}": extra for i, extra in enumerate(verdict.extras.values())}
-        facts = {"extras": [*verdict.extras], "unjudged": [*map(list, verdict.unjudged.items())]}
+        facts: dict[str, Any] = {"extras": [*verdict.extras]}
+        facts |= {"unjudged": [*map(list, verdict.unjudged.items())]}
         cost = {"seconds": round(seconds, 3), "work": winograd.work if winograd else 0}
-        return Entry(arrays, {**facts, "notes": [*verdict.notes], **cost})
+        facts |= {"notes": [*verdict.notes], "gpu": self._gpu(evidence)}
+        return Entry(arrays, facts | cost)
 
     def _runs_the_network(self, evidence: defenses.Evidence) -> bool:
         return bool({"model", "layers", "training"} & evidence.offers & {*self.variant.kind.needs})
+
+    def _gpu(self, evidence: defenses.Evidence) -> str | None:
+        if not self._runs_the_network(evidence):
+            return None
+        from pidan_bench.bench.victims.hardware import gpu
+
+        return gpu()
 
     def _quickened(self, evidence: defenses.Evidence) -> AbstractContextManager[Any]:
         if not (isinstance(self.source, Frozen) and self._runs_the_network(evidence)):

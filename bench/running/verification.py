@@ -20,7 +20,7 @@ from pidan_bench.defenses import DefenseError
 
 TOLERANCES = {"clean_accuracy": 0.015, "attack_success": 0.10}
 """How far a victim that other hardware trained may lie from its record."""
-INCIDENTAL = {"seconds", "passes", "environment", "trigger", "pictures"}
+INCIDENTAL = {"seconds", "passes", "gpu", "environment", "trigger", "pictures"}
 NEWER = {
     "needs",
     "curves",

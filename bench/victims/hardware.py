@@ -92,13 +92,17 @@ def repeatable(seed: int) -> Iterator[None]:
 
 
 def environment() -> dict[str, Any]:
-    on_gpu = device().type == "cuda"
     return {
-        "device": "gpu" if on_gpu else "cpu",
-        "hardware": torch.cuda.get_device_name(device()) if on_gpu else processor(),
+        "device": "gpu" if gpu() else "cpu",
+        "hardware": gpu() or processor(),
         "precision": precision(),
         "libraries": {name: version(name) for name in ("torch", "torchvision", "numpy")},
     }
+
+
+def gpu() -> str | None:
+    """Its name, if networks run on one."""
+    return torch.cuda.get_device_name(device()) if device().type == "cuda" else None
 
 
 def processor() -> str:

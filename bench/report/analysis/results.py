@@ -151,7 +151,7 @@ class SuiteResults:
         """A short hash of the records that count, timings aside."""
         records: list[Mapping[str, Any]] = [*self.victims.values()]
         records += [record for case in self.cases for record in case.records.values()]
-        timeless = ({k: v for k, v in r.items() if k != "passes"} for r in records)
+        timeless = ({k: v for k, v in r.items() if k not in ("passes", "gpu")} for r in records)
         return version_of(json.dumps({**r, "seconds": None}, sort_keys=True) for r in timeless)
 
     @cached_property
