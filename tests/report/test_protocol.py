@@ -74,10 +74,24 @@ def test_a_mean_is_not_taken_over_the_newer_part_of_a_row(suite):
     assert row(suite.table("threshold-free"), "a")["average_precision"] == NA
 
 
-def test_passes_are_no_part_of_the_version(suite):
+def test_the_cost_is_no_part_of_the_version(suite):
     before = suite.results().version
-    suite.records[0]["passes"] = 99.0
+    suite.records[0] |= {"passes": 99.0, "gpu": "H100"}
     assert suite.results().version == before
+
+
+@pytest.mark.parametrize("table", ["cost", "leaderboard"])
+def test_time_on_a_gpu_is_not_averaged_with_time_on_a_cpu(tmp_path, table):
+    suite = Suite(tmp_path, defenses=("cpu", "both", "gpu"), ranked=True)
+    for cost_of_both in ({"seconds": 100.0}, {"seconds": 2.0, "gpu": "H100"}):
+        case = suite.case()
+        judge(suite, case, "cpu", seconds=50.0)
+        judge(suite, case, "both", **cost_of_both)
+        judge(suite, case, "gpu", seconds=3.0, gpu="H100")
+    shown = suite.table(table)
+    assert [row(shown, name)["seconds"].value for name in ("cpu", "both", "gpu")] == [50, 100, 3]
+    notes = " ".join(shown.footnotes)
+    assert "from the other victims: both." in notes and "with a CPU's: gpu." in notes
 
 
 def test_the_figures_show_the_same_means(suite):

@@ -58,6 +58,21 @@ def on_tuning(results: SuiteResults) -> list[Caveat]:
     return [Caveat(results.name if results.plan["ranked"] else "", text) for text in texts]
 
 
+def on_gpus(results: SuiteResults) -> list[str]:
+    """Notes for wherever the cost is shown."""
+    partly, wholly = list[str](), list[str]()
+    for variant in (defense.variant for defense in results.defenses):
+        records = (case.records.get(variant) for case in results.backdoored if not case.invalid)
+        on_gpu = ["gpu" in record for record in records if record and record["status"] == "ok"]
+        if any(on_gpu):
+            (wholly if all(on_gpu) else partly).append(variant)
+    notes = (
+        ("Run partly on a GPU, with the cost taken from the other victims", partly),
+        ("Run on a GPU, whose time does not compare with a CPU's", wholly),
+    )
+    return [f"{note}: {', '.join(variants)}." for note, variants in notes if variants]
+
+
 def unreviewed(labels: Sequence[str]) -> list[str]:
     """One caveat for the project's own defenses that these labels name, or none."""
     names = [

@@ -89,6 +89,18 @@ class Measure:
         return figure
 
 
+class _Time(Measure):
+    """Runs on a GPU count only where there is none on a CPU."""
+
+    def values(
+        self, method: Method, cases: Iterable[CaseRecords]
+    ) -> list[tuple[CaseRecords, float | None]]:
+        found = [
+            (case, value) for case, value in super().values(method, cases) if value is not None
+        ]
+        return [pair for pair in found if "gpu" not in pair[0].records[method.variant]] or [*found]
+
+
 def at(*path: str) -> Reader:
     """Read a nested field, which a record may lack."""
 
@@ -171,7 +183,7 @@ SAMPLE_TPR = _metric("true_positive_rate", "Poisons suspected", "rate", if_faile
 SAMPLE_FPR = _metric("false_positive_rate", "Clean samples suspected", "rate", lower_is_better=True)
 SCORE = _metric("infected_score", "Score of the infected class", "number", class_level=True)
 CLEAN_SCORE = Measure("other", "Its clean class", "number", _highest_clean, class_level=True)
-TIME = Measure("seconds", "Time", "seconds", at("seconds"), lower_is_better=True)
+TIME = _Time("seconds", "Time", "seconds", at("seconds"), lower_is_better=True)
 PASSES = Measure("passes", "Passes", "number", at("passes"), lower_is_better=True)
 
 ACCURACY_AFTER = Measure("accuracy_after", "Accuracy after", "rate", at("repair", "clean_accuracy"))

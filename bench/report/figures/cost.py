@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from pidan_bench.bench.report.analysis import measures as m
+from pidan_bench.bench.report.analysis.caveats import on_gpus
 from pidan_bench.bench.report.analysis.estimates import Estimate
 from pidan_bench.bench.report.analysis.ranking import standings
 from pidan_bench.bench.report.analysis.results import Method, SuiteResults
@@ -46,7 +47,7 @@ def build(results: SuiteResults) -> list[Plot]:
         return []
     label = "Passes" if unit is m.PASSES else "CPU seconds"
     note = "Means over the valid backdoored victims. A crowded number has a line to its place."
-    note = " ".join([note, *[PASS] * (unit is m.PASSES)])
+    note = " ".join([note, *[PASS] * (unit is m.PASSES), *on_gpus(results)])
     inches = 10, max(4.2, 0.19 * len(points) + 1)
     return [Plot("cost", "quality against cost", inches, partial(_draw, points, label), note)]
 

@@ -1,6 +1,7 @@
 """What each defense needs and costs, beside what it achieves."""
 
 from pidan_bench.bench.report.analysis import measures as m
+from pidan_bench.bench.report.analysis.caveats import on_gpus
 from pidan_bench.bench.report.analysis.estimates import Cell
 from pidan_bench.bench.report.analysis.experiments import is_comparison
 from pidan_bench.bench.report.analysis.ranking import standings
@@ -25,5 +26,5 @@ def build(results: SuiteResults) -> Table:
         if not e.control
     ]
     columns = [DEFENSE, NEEDS, *map(Column.of, shown)]
-    notes = [*notes_of(results), *[PASS] * in_passes]
+    notes = [*notes_of(results), *[PASS] * in_passes, *on_gpus(results)]
     return Table("cost", "what each defense needs and costs", columns, rows, notes)

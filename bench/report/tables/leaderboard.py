@@ -2,7 +2,7 @@
 
 from pidan_bench.bench.report.analysis import measures as m
 from pidan_bench.bench.report.analysis.causes import causes_of
-from pidan_bench.bench.report.analysis.caveats import TOLD_THE_COUNT
+from pidan_bench.bench.report.analysis.caveats import TOLD_THE_COUNT, on_gpus
 from pidan_bench.bench.report.analysis.estimates import NA, Cell, Missing
 from pidan_bench.bench.report.analysis.ranking import Standing, ranked_cases, standings
 from pidan_bench.bench.report.analysis.results import Method, SuiteResults
@@ -37,6 +37,7 @@ def build(results: SuiteResults) -> Table:
         in_passes = m.PASSES.is_recorded(results)
         columns[-1:-1] = [*[Column.of(m.PASSES)] * in_passes, NEEDS]
         notes += [PASS] * in_passes
+    notes += on_gpus(results)
     rows = [[row[column.key] for column in columns] for row in cells]
     return Table("leaderboard", "leaderboard by mean end-to-end F1", columns, rows, notes)
 
