@@ -4,6 +4,7 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[name] = "1"  # the tests run side by side, one a core
 os.environ["HF_HUB_OFFLINE"] = "1"
 os.environ.pop("PIDAN_BENCH_PRECISION", None)
+os.environ["PIDAN_BENCH_DEVICE"] = "cpu"  # the tests that are for a GPU ask for it
 os.environ["PIDAN_BENCH_ISOLATION"] = "off"  # quicker, and patches hold; commands turn it on
 
 from dataclasses import replace  # noqa: E402

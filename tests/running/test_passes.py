@@ -31,7 +31,6 @@ epochs = 1
 
 def test_five_copies_cost_five_passes_with_the_kernel_and_without(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PIDAN_BENCH_DEVICE", "cpu")
     assert main(["freeze", write(Path("s.toml"), SUITE)]) == 0
     # The clock goes on by a second for each image in a convolution, or a quarter in the kernel.
     clock, direct, quick = [0.0], torch.nn.Conv2d.forward, Kernel.convolve

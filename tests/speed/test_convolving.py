@@ -7,7 +7,6 @@ from pidan_bench.bench.speed.convolving import measure_winograd
 
 
 def test_there_is_a_row_only_where_the_kernel_runs(monkeypatch):
-    monkeypatch.setenv("PIDAN_BENCH_DEVICE", "cpu")
     rows = measure_winograd(quick=True)
     assert [0 < row.ratio < np.inf for row in rows] == [True] * bool(winograd.for_this_machine())
     monkeypatch.setattr(winograd, "for_this_machine", lambda: None)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from pidan_bench.bench import suites
@@ -91,7 +93,8 @@ def test_the_built_in_suites_have_the_papers_sizes_and_share_victims(cache):
     victims = {name: set(suites.load(name, cache).scenarios) for name in suites.built_in()}
     assert [len(victims[name]) for name in ("core", "gtsrb", "imagenet20")] == [12, 100, 33]
     assert victims["cpv"] < victims["repair"] < victims["core"] < victims["gtsrb"]
-    assert victims["clean-rate"] < victims["core"] | victims["imagenet20"]
+    one_epoch = {replace(scenario, epochs=None) for scenario in victims["imagenet20"]}
+    assert victims["clean-rate"] < victims["core"] | one_epoch
     assert len({scenario.clean for scenario in victims["repair"]}) == 3
 
 

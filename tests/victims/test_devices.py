@@ -13,6 +13,7 @@ def old_gpu(monkeypatch):
     def ones(*arguments, **options):
         raise RuntimeError("CUDA error: no kernel image is available\nmore")
 
+    monkeypatch.delenv("PIDAN_BENCH_DEVICE")
     monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
     monkeypatch.setattr(torch, "ones", ones)
     hardware._device.cache_clear()

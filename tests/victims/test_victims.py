@@ -135,7 +135,6 @@ def test_validity(accuracy, success, expected):
     [("avx2 f16c", False), ("avx512f", False), ("avx512f avx512_bf16", True), ("amx_bf16", True)],
 )
 def test_bfloat16_only_where_the_cpu_has_it(flags, expected, monkeypatch):
-    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
     monkeypatch.setattr(hardware, "_cpu", lambda field: flags)
     assert hardware.has_bfloat16() is expected
 

@@ -62,6 +62,40 @@ CAUSES = {
         or below chance on most blends, warps and adaptive triggers. Some clean images keep their
         class in every copy too, so its tuned cut-off lies among ties, and suits few victims.
         """,
+    "flare": """
+        It is all or nothing. A strong patch gives the poisons a cluster of their own, which it
+        removes almost exactly. A faint trigger, or one spread over the image, seldom sets a layer's
+        most extreme activation, and its scores are then at chance.
+        """,
+    "ted": """
+        It ranks almost perfectly on GTSRB. On CIFAR-10 these small networks leave many clean images
+        among other classes until the last layers, as poisons are. Its cut-off also passes nearly 1%
+        of the clean images, which outnumber the poisons at low rates.
+        """,
+    "abs": """
+        It finds the class of a patch that works on every source, as in its paper, which names no
+        samples. Our sample score misses the poisons where the chosen channels are not the
+        trigger's. Source-specific and all-to-all triggers are outside its design.
+        """,
+    "sentinet": """
+        It finds BadNets, as its paper does. It needs a small region that takes over any image, so
+        it is at or below chance on warps, signals, adaptive blends, all-to-all and most of TaCT.
+        """,
+    "psbd": """
+        At 5% of poison it ranks most triggers well, and like its paper accepts many false
+        positives. At low rates those bury the poisons, and on CIFAR-10 a rare trigger often
+        withstands dropout no better than a clean image does.
+        """,
+    "fuzz-majority": """
+        Its paper detects nothing, and the noise is our choice. Noise that spares the accuracy
+        breaks warps and other faint triggers. Patches withstand it better than clean images do, so
+        their poisons rank last, and the mean is near chance.
+        """,
+    "confusion-training": """
+        This is our short form, with a sixtieth of the paper's training, and no evidence against
+        that. Strong patches survive its confusion, and the faint and adaptive triggers that the
+        paper reports finding do not. Tuning chose the lowest learning rate that it was offered.
+        """,
 }
 
 
