@@ -37,6 +37,7 @@ def test_the_device_can_be_chosen(old_gpu, monkeypatch, capsys):
 
 @pytest.mark.parametrize(("device", "jobs"), [("cpu", 16), ("cuda", 2)])
 def test_only_a_gpu_in_use_limits_the_jobs(device, jobs, monkeypatch):
+    monkeypatch.delenv("PIDAN_BENCH_DEVICE")
     monkeypatch.setattr("shutil.which", lambda name: "a broken nvidia-smi")
     monkeypatch.setattr("dask.system.CPU_COUNT", 16)
     monkeypatch.setattr("distributed.system.MEMORY_LIMIT", 2**40)
