@@ -70,7 +70,11 @@ def test_the_leaderboard_file_gains_its_columns_at_the_end(suite):
 
 
 def test_a_mean_is_not_taken_over_the_newer_part_of_a_row(suite):
-    suite.judge(suite.case(), "a")
+    suite.judge(older := suite.case(), "a")
+    section = Section(suite.results())
+    assert not NEW_TABLES & section.tables.keys()
+    assert not NEW_FIGURES & {plot.name for plot in section.plots}
+    judge(suite, older, "new")
     assert row(suite.table("threshold-free"), "a")["average_precision"] == NA
 
 

@@ -233,6 +233,15 @@ def test_a_setting_that_is_newer_than_a_record_does_not_name_its_trigger(tmp_pat
     assert captions(suite) == ["size 2", "size 3"]
 
 
+def test_triggers_that_differ_in_everything_are_named_by_their_attacks(tmp_path):
+    suite = Suite(tmp_path)
+    own = {f"trigger__{key}": 1 for key in ("kind", "size", "position", "pattern")}
+    suite.case("patch", facts={"trigger": thumbnail("#FF0000")}, **own)
+    suite.case("warp", facts={"trigger": thumbnail("#808080")})
+    assert sorted(captions(suite)) == ["attack patch", "attack warp"]
+    assert "leaves it blank" in triggers.build(suite.results()).note
+
+
 @pytest.mark.parametrize(("attacks", "shown"), [(11, 11), (1, 20)])
 def test_a_figure_that_leaves_triggers_out_says_so_and_keeps_every_attack(tmp_path, attacks, shown):
     suite = Suite(tmp_path)

@@ -34,9 +34,21 @@ class Measure:
     """Whether it is a metric that older records lack. Any of those leaves it without a mean."""
 
     def is_recorded(self, results: SuiteResults) -> bool:
-        """Whether any defense has it on a backdoored victim."""
-        records = (r for case in results.backdoored for r in case.records.values())
-        return any(not record["control"] and self.read(record) is not None for record in records)
+        """Whether any defense has it on a backdoored victim, and no older record without it."""
+        cases = results.backdoored
+        rows = ([r for c in cases if (r := c.records.get(d.variant))] for d in results.defenses)
+        return any(
+            self.read(record) is not None
+            for records in rows
+            if not self.is_newer_than(records)
+            for record in records
+        )
+
+    def is_newer_than(self, records: Iterable[Any]) -> bool:
+        """Whether any of these was made before it was measured."""
+        return self.optional and any(
+            self.key not in r["metrics"] for r in records if "metrics" in r
+        )
 
     def of_victims(self, cases: Sequence[CaseRecords]) -> Value:
         """The mean over the victims of these cases."""
@@ -50,7 +62,7 @@ class Measure:
             return NA
         if not (records := [r for case in cases if (r := case.records.get(method.variant))]):
             return NOT_RUN
-        if self.optional and any(self.key not in r["metrics"] for r in records if "metrics" in r):
+        if self.is_newer_than(records):
             return NA
         setbacks = [record for record in records if record["status"] != "ok"]
         remarks = tuple(

@@ -11,6 +11,7 @@ import numpy as np
 
 from pidan_bench.bench.records.schema import FALSE_POSITIVE_RATES, RECALLS
 from pidan_bench.bench.report.analysis.experiments import is_comparison
+from pidan_bench.bench.report.analysis.measures import AVERAGE_PRECISION
 from pidan_bench.bench.report.analysis.ranking import standings
 from pidan_bench.bench.report.analysis.results import Method, SuiteResults
 from pidan_bench.bench.report.layout.palette import heat
@@ -70,7 +71,13 @@ def build(results: SuiteResults) -> list[Plot]:
 def curves_of(
     method: Method, results: SuiteResults, key: Literal["roc", "precision"]
 ) -> list[np.ndarray]:
-    """One for each valid victim on which it has any. A ROC curve ends with everything found."""
+    """One for each valid victim on which it has any. A ROC curve ends with everything found.
+
+    There are none if some records are too old to have them, since the rest would pass for all.
+    """
+    records = (case.records.get(method.variant, {}) for case in results.backdoored)
+    if AVERAGE_PRECISION.is_newer_than(records):
+        return []
     by_victim = defaultdict(list)
     for case in results.cases:
         record = case.records.get(method.variant)

@@ -38,7 +38,7 @@ def build(results: SuiteResults) -> Plot:
                 axes.text(x, y, label, color=ink, ha="center", va="center", size=8)
         titles = [folded(str(heading), 17 if wide else 48) for heading in table.headings[1:]]
         axes.set_xticks(range(len(titles)), titles)
-        axes.set_yticks(range(len(table.rows)), [folded(str(row[0]), 36) for row in table.rows])
+        axes.set_yticks(range(len(table.rows)), [folded(str(row[0]), 40) for row in table.rows])
         axes.set(xlim=(-0.5, len(titles) - 0.5), ylim=(len(table.rows) - 0.5, -0.5), frame_on=False)
         axes.tick_params(length=0, labeltop=True, labelbottom=False)
         for title in () if wide else axes.get_xticklabels():

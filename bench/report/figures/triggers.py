@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ORDER = 90
-_COLUMNS, _MOST_TRIGGERS = 5, 20
+_COLUMNS, _MOST_TRIGGERS, _MOST_LINES = 5, 20, 4
 
 
 def applies(results: SuiteResults) -> bool:
@@ -30,9 +30,10 @@ def build(results: SuiteResults) -> Plot:
     firsts = {settings[image]["attack"]: image for image in reversed(every)}
     if len(every) > _MOST_TRIGGERS and len(firsts) > _COLUMNS:
         images, named = [i for i in every if i in firsts.values()][:_MOST_TRIGGERS], ["attack"]
-        note += " One that is very faint, or that warps or rounds an image, leaves it blank."
     else:
         named = _telling_apart([settings[image] for image in images])
+    if "attack" in named:
+        note += " One that is very faint, or that warps or rounds an image, leaves it blank."
     if len(images) < len(every):
         note += f" These are {len(images)} of the {len(every)} triggers."
     if all(type(settings[image].get(key)) in (int, float) for image in images for key in named):
@@ -61,4 +62,6 @@ def _telling_apart(triggers: list[dict[str, Any]]) -> list[str]:
     bare = any(keys.keys().isdisjoint(settings) for settings in triggers)
     if bare or kinds(*named, "attack") > kinds(*named):
         named.append("attack")
+    if "attack" in named and len(named) > _MOST_LINES:
+        return [key for key in named if key not in keys]
     return named or ["trigger.kind"]
