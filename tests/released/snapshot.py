@@ -1,6 +1,6 @@
 """What version 0.1.0 offered, as `0.1.0.json` holds it.
 
-The tests in this folder use only what that version offered, so they pass on it too. The JSON file
+Nearly all the tests in this folder use only what that version offered, and pass on it too. The file
 was written by running this module there. Never write it again from later code.
 """
 

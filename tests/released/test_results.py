@@ -1,14 +1,21 @@
-"""The published results are those of version 0.1.0, and their records count as current."""
+"""The published results keep those of version 0.1.0, and their records count as current."""
 
+import json
+import re
 import shutil
 from pathlib import Path
 
 import pytest
 
+from pidan_bench.bench import suites
+from pidan_bench.bench.running.selection import Selection
 from tests.released.snapshot import ROOT, plan, released, rows, versions
 
 RESULTS = ROOT / "results"
 PLANS, VERSIONS = released("plans"), released("versions")
+REVISED = {"adaptive", "imagenet20"}
+"""These have other victims now. Each has a test of what it keeps."""
+KEPT = {suite: version for suite, version in VERSIONS.items() if suite not in REVISED}
 
 
 def lost_columns(results):
@@ -22,10 +29,34 @@ def lost_columns(results):
     }
 
 
-@pytest.mark.parametrize("suite", VERSIONS)
+@pytest.mark.parametrize("suite", KEPT)
 def test_a_suite_keeps_its_victims_cases_defenses_and_version(suite):
     assert plan(RESULTS / "records" / suite) == PLANS[suite]
     assert versions(RESULTS)[suite] == VERSIONS[suite]
+
+
+@pytest.mark.slow
+def test_adaptive_has_only_gained_victims(command, empty_cache):
+    folder = Path(shutil.copytree(RESULTS / "records/adaptive", "results/records/adaptive"))
+    stored = json.loads((folder / "suite.json").read_text(encoding="utf-8"))
+    stored["victims"] = {
+        victim: settings
+        for victim, settings in stored["victims"].items()
+        if settings["seed"] == 0 and settings["weight"] in (1, 10, 20, 30, 40, 50)
+    }
+    stored["cases"] = [case for case in stored["cases"] if case["victim"] in stored["victims"]]
+    (folder / "suite.json").write_text(json.dumps(stored), encoding="utf-8")
+    command("report")
+    assert plan(folder) == PLANS["adaptive"]
+    assert versions(Path("results"))["adaptive"] == VERSIONS["adaptive"]
+
+
+def test_imagenet20_differs_only_in_its_epochs(command, empty_cache):
+    text = (ROOT / "bench/suites/imagenet20.toml").read_text(encoding="utf-8")
+    Path("one-epoch.toml").write_text(re.sub(r"(?m)^epochs = .*", "", text), encoding="utf-8")
+    stored = Selection.of(suites.load("one-epoch.toml", empty_cache)).plan()
+    Path("suite.json").write_text(json.dumps(stored), encoding="utf-8")
+    assert plan(Path()) == PLANS["imagenet20"]
 
 
 @pytest.mark.slow
@@ -33,7 +64,8 @@ def test_a_suite_keeps_its_victims_cases_defenses_and_version(suite):
 def test_no_record_is_missing(suite, command, empty_cache):
     shutil.copytree(RESULTS / "records" / suite, f"results/records/{suite}")
     printed = command(f"run {suite} --dry-run").out
-    assert f" 0 of {PLANS[suite]['victims'][0]} victims are missing. 0 records" in printed
+    planned = plan(RESULTS / "records" / suite)["victims"][0]
+    assert f" 0 of {planned} victims are missing. 0 records" in printed
 
 
 def test_every_table_keeps_its_columns():
@@ -45,7 +77,7 @@ def test_every_table_keeps_its_columns():
 def test_todays_code_gives_the_same_versions_and_columns(command, empty_cache):
     shutil.copytree(RESULTS / "records", "results/records")
     command("run core")
-    assert VERSIONS.items() <= versions(Path("results")).items()
+    assert KEPT.items() <= versions(Path("results")).items()
     assert plan(Path("results/records/core")) == PLANS["core"]
     lost = lost_columns(Path("results"))
     assert {"leaderboard.csv", "core/leaderboard.csv"} <= lost.keys() and not any(lost.values())
