@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from pidan_bench.bench import suites
+from pidan_bench.bench.report.analysis.results import load
 from pidan_bench.bench.running.selection import Selection
 from tests.released.snapshot import ROOT, plan, released, rows, versions
 
@@ -35,9 +36,8 @@ def test_a_suite_keeps_its_victims_cases_defenses_and_version(suite):
     assert versions(RESULTS)[suite] == VERSIONS[suite]
 
 
-@pytest.mark.slow
-def test_adaptive_has_only_gained_victims(command, empty_cache):
-    folder = Path(shutil.copytree(RESULTS / "records/adaptive", "results/records/adaptive"))
+def test_adaptive_has_only_gained_victims(tmp_path):
+    folder = shutil.copytree(RESULTS / "records/adaptive", tmp_path / "records/adaptive")
     stored = json.loads((folder / "suite.json").read_text(encoding="utf-8"))
     stored["victims"] = {
         victim: settings
@@ -46,9 +46,8 @@ def test_adaptive_has_only_gained_victims(command, empty_cache):
     }
     stored["cases"] = [case for case in stored["cases"] if case["victim"] in stored["victims"]]
     (folder / "suite.json").write_text(json.dumps(stored), encoding="utf-8")
-    command("report")
     assert plan(folder) == PLANS["adaptive"]
-    assert versions(Path("results"))["adaptive"] == VERSIONS["adaptive"]
+    assert [results.version for results in load(tmp_path)] == [VERSIONS["adaptive"]]
 
 
 def test_imagenet20_differs_only_in_its_epochs(command, empty_cache):
