@@ -8,6 +8,8 @@ FORMAT = 1
 FALSE_POSITIVE_RATES = (1e-4, 2e-4, 5e-4, 1e-3, 2e-3, 5e-3, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 RECALLS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
 """Where the curves are sampled. They are the same in every record, so curves can be averaged."""
+COST = ("seconds", "passes", "gpu")
+"""The fields of a defense's record that tell of the machine, not of the result."""
 
 
 class PlannedCase(TypedDict):

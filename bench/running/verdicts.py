@@ -8,6 +8,7 @@ from typing import Any
 from pidan_bench import defenses
 from pidan_bench.bench.cache import Cache, Entry
 from pidan_bench.bench.hashing import flatten, hash_of
+from pidan_bench.bench.records.schema import COST
 from pidan_bench.bench.running.isolation import WorkerError, isolated
 from pidan_bench.bench.running.passes import in_passes
 from pidan_bench.bench.running.sampling import Sample
@@ -18,7 +19,6 @@ from pidan_bench.bench.victims import Frozen, Source, Trusted, Victim
 from pidan_bench.defenses import Verdict
 
 _ARRAYS = ("class_scores", "flagged", "sample_scores", "suspects")
-_COST = ("seconds", "passes", "gpu")
 
 
 def verdict_of(
@@ -73,7 +73,7 @@ def verdict_of(
         notes=tuple(facts["notes"]),
         unjudged=dict(facts["unjudged"]),
     )
-    return verdict, {name: facts[name] for name in _COST if facts.get(name) is not None}
+    return verdict, {name: facts[name] for name in COST if facts.get(name) is not None}
 
 
 @dataclass(frozen=True)
@@ -101,11 +101,15 @@ class _Defend:
         verdict = sample.widened(verdict) if sample else verdict
         arrays = {name: getattr(verdict, name) for name in _ARRAYS}
         arrays |= {f"extra-{i}": extra for i, extra in enumerate(verdict.extras.values())}
-        facts: dict[str, Any] = {"extras": [*verdict.extras]}
-        facts |= {"unjudged": [*map(list, verdict.unjudged.items())]}
-        cost = {"seconds": round(seconds, 3), "work": winograd.work if winograd else 0}
-        facts |= {"notes": [*verdict.notes], "gpu": self._gpu(evidence)}
-        return Entry(arrays, facts | cost)
+        facts = {
+            "extras": [*verdict.extras],
+            "unjudged": [*map(list, verdict.unjudged.items())],
+            "notes": [*verdict.notes],
+            "gpu": self._gpu(evidence),
+            "seconds": round(seconds, 3),
+            "work": winograd.work if winograd else 0,
+        }
+        return Entry(arrays, facts)
 
     def _runs_the_network(self, evidence: defenses.Evidence) -> bool:
         return bool({"model", "layers", "training"} & evidence.offers & {*self.variant.kind.needs})

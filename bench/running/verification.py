@@ -10,6 +10,7 @@ from pidan_bench.bench.errors import InputError
 from pidan_bench.bench.hashing import hash_of
 from pidan_bench.bench.progress import duration, tell
 from pidan_bench.bench.records import Store
+from pidan_bench.bench.records.schema import COST
 from pidan_bench.bench.running import drift, pools, stores
 from pidan_bench.bench.running.jobs import Evaluate
 from pidan_bench.bench.running.scheduling import Job, Schedule
@@ -20,7 +21,7 @@ from pidan_bench.defenses import DefenseError
 
 TOLERANCES = {"clean_accuracy": 0.015, "attack_success": 0.10}
 """How far a victim that other hardware trained may lie from its record."""
-INCIDENTAL = {"seconds", "passes", "gpu", "environment", "trigger", "pictures"}
+INCIDENTAL = {*COST, "environment", "trigger", "pictures"}
 NEWER = {
     "needs",
     "curves",

@@ -35,8 +35,7 @@ class Measure:
 
     def is_recorded(self, results: SuiteResults) -> bool:
         """Whether any defense has it on a backdoored victim, and no older record without it."""
-        cases = results.backdoored
-        rows = ([r for c in cases if (r := c.records.get(d.variant))] for d in results.defenses)
+        rows = (method.records(results.backdoored) for method in results.defenses)
         return any(
             self.read(record) is not None
             for records in rows
@@ -60,7 +59,7 @@ class Measure:
         """The mean of a defense over these cases, or why there is none."""
         if not cases or (self.class_level and not method.tests_classes):
             return NA
-        if not (records := [r for case in cases if (r := case.records.get(method.variant))]):
+        if not (records := method.records(cases)):
             return NOT_RUN
         if self.is_newer_than(records):
             return NA
@@ -107,10 +106,8 @@ class _Time(Measure):
     def values(
         self, method: Method, cases: Iterable[CaseRecords]
     ) -> list[tuple[CaseRecords, float | None]]:
-        found = [
-            (case, value) for case, value in super().values(method, cases) if value is not None
-        ]
-        return [pair for pair in found if "gpu" not in pair[0].records[method.variant]] or [*found]
+        timed = [pair for pair in super().values(method, cases) if pair[1] is not None]
+        return [pair for pair in timed if "gpu" not in pair[0].records[method.variant]] or timed
 
 
 def at(*path: str) -> Reader:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pidan_bench.bench.records import DefenseRecord, Plan, Store, VictimRecord, stores
-from pidan_bench.bench.records.schema import Tuning
+from pidan_bench.bench.records.schema import COST, Tuning
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,10 @@ class Method:
         tuned = self.tuning["cutoffs"]["class_score"] if self.tuning else None
         value = self.settings.get("threshold", derived) if tuned is None else tuned
         return value if self.tests_classes and isinstance(value, int | float) else None
+
+    def records(self, cases: Iterable[CaseRecords]) -> list[DefenseRecord]:
+        """Its records, of those cases that it has run on."""
+        return [case.records[self.variant] for case in cases if self.variant in case.records]
 
 
 @dataclass(frozen=True)
@@ -151,7 +155,7 @@ class SuiteResults:
         """A short hash of the records that count, timings aside."""
         records: list[Mapping[str, Any]] = [*self.victims.values()]
         records += [record for case in self.cases for record in case.records.values()]
-        timeless = ({k: v for k, v in r.items() if k not in ("passes", "gpu")} for r in records)
+        timeless = ({k: v for k, v in r.items() if k not in COST} for r in records)
         return version_of(json.dumps({**r, "seconds": None}, sort_keys=True) for r in timeless)
 
     @cached_property

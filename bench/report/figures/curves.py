@@ -75,8 +75,7 @@ def curves_of(
 
     There are none if some records are too old to have them, since the rest would pass for all.
     """
-    records = (r for case in results.backdoored if (r := case.records.get(method.variant)))
-    if AVERAGE_PRECISION.is_newer_than(records):
+    if AVERAGE_PRECISION.is_newer_than(method.records(results.backdoored)):
         return []
     by_victim = defaultdict(list)
     for case in results.cases:
