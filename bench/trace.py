@@ -12,7 +12,7 @@ from pathlib import Path
 from pidan_bench.bench.errors import InputError
 from pidan_bench.bench.published import PUBLISHED
 
-_TABLES = ":(glob)results/**/*.md"
+_TABLES = (":(glob)results/**/*.md", ":(glob)results/pages/*.html")
 
 
 def trace(version: str, root: Path = PUBLISHED.parent) -> str:
@@ -22,7 +22,7 @@ def trace(version: str, root: Path = PUBLISHED.parent) -> str:
             f"{version!r} is not a results version: one has 8 digits and letters a to f."
         )
     stamp = f"Results version {version}"
-    changes = _git(root, "log", "--reverse", "--format=%h %cs", "-S", stamp, "--", _TABLES)
+    changes = _git(root, "log", "--reverse", "--format=%h %cs", "-S", stamp, "--", *_TABLES)
     if not changes:
         shallow = _git(root, "rev-parse", "--is-shallow-repository") == ["true"]
         advice = (
@@ -30,7 +30,7 @@ def trace(version: str, root: Path = PUBLISHED.parent) -> str:
         )
         raise InputError(f"No table in the history of {root} has the version {version}: {advice}")
     commit, date = changes[0].split()
-    found = _git(root, "grep", "--files-with-matches", "-F", stamp, commit, "--", _TABLES)
+    found = _git(root, "grep", "--files-with-matches", "-F", stamp, commit, "--", *_TABLES)
     tables = [name for name in found if ":results/tables/" in name] or found
     commands = (f"  git show {shlex.quote(name)}" for name in tables)
     return "\n".join([f"{stamp} was published on {date}, in commit {commit}:", *commands])

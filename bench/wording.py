@@ -24,6 +24,11 @@ def some(values: Sequence[object] | np.ndarray, most: int = 10) -> str:
     return shown if len(values) <= most else f"{shown} and {len(values) - most:,} more"
 
 
+def listed(words: Sequence[str], last: str = "and") -> str:
+    """As in "a, b and c"."""
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
 def named(noun: str, values: Sequence[object] | np.ndarray) -> str:
     """As in "row 3" or "classes 'cat', 'dog'"."""
     plural = noun + ("es" if noun.endswith("s") else "s")

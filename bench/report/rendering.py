@@ -135,7 +135,7 @@ def _draw(folder: OutputFolder, stem: str, section: Section, plot: Plot) -> list
     source = _source(section)
     if all(folder.is_current(f"{stem}.{kind}", source) for kind in KINDS):
         return []
-    files = plot.files(section.results.name, section.footer)
+    files = plot.files(section.results.name, section.footer(plot))
     return folder.write({f"{stem}.{kind}": content for kind, content in files.items()}, source)
 
 

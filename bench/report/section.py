@@ -71,7 +71,7 @@ class Section:
 
     def _caveats(self, table: Table) -> list[Caveat]:
         results = self.results
-        told = [caveat for caveat in told_the_count(results) if table.names(caveat.subject)]
+        told = told_the_count(results, table.names)
         names = (name for method in results.defenses for name in (method.variant, method.defense))
         return caveats_of(results) + told + on_tuning(results) * any(map(table.names, names))
 
@@ -89,12 +89,12 @@ class Section:
         """The figure that sums the suite up, unless the table of the defenses does."""
         return None if leads_with_ranking(self.results) else next(iter(self.plots), None)
 
-    @property
-    def footer(self) -> str:
-        """What stands under each figure. Unlike a table, a figure leaves out what has not run."""
+    def footer(self, plot: Plot) -> str:
+        """What stands under it. Unlike a table, a figure leaves out what has not run."""
         results = self.results
         caveats = stand_in(results, [case for case in results.cases if case.victim])
-        texts = (caveat.text for caveat in (*caveats, *told_the_count(results)))
+        caveats += told_the_count(results) * plot.of_defenses
+        texts = dict.fromkeys(caveat.text for caveat in caveats)
         notes = results.shortfall, *texts, f"Results version {results.version}."
         return " ".join(filter(None, notes))
 

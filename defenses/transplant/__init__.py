@@ -28,7 +28,7 @@ class Transplant(Defense):
     name = "transplant"
     description = """
     Recovers the pattern that a group of images shares, and flags their class if that pattern turns
-    other images into it. It needs no trusted samples.
+    other images into it. It needs no trusted samples. It is ranked as audit-untrusted.
     """
     needs = frozenset({"model"})
     thresholds = (0.25, WORKS, 0.75)

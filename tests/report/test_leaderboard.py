@@ -4,7 +4,8 @@ from matplotlib.figure import Figure
 from pidan_bench.bench.report import leaderboard, render, summary
 from pidan_bench.bench.report.figures import anomaly_index
 from pidan_bench.bench.report.formats import as_csv, as_latex, as_markdown
-from tests.report.records import Suite, read_csv, row
+from pidan_bench.bench.report.section import Section
+from tests.report.records import Suite, read_csv, row, thumbnail
 
 
 @pytest.fixture
@@ -183,6 +184,23 @@ def test_a_defense_that_is_told_the_count_is_marked_and_changes_no_rank(suite, d
     assert [("told the count" in r["note"], r["rank"]) for r in rows] == [
         *((False, "1"), (False, "2"), (True, ""))
     ]
+
+
+def test_one_sentence_serves_all_that_are_told_the_count_where_they_are_shown(suite):
+    suite.contest(a=[0.5], b=[0.25], c=[1])
+    suite.case(facts={"trigger": thumbnail("blue")})
+    for record in suite.records[1:]:
+        record["needs"] = ["poison-count"]
+    section = Section(suite.results())
+    footers = {plot.name: section.footer(plot) for plot in section.plots}
+    for text in (" ".join(section.main.footnotes), footers["leaderboard"]):
+        assert "b and c are told the count" in text and text.count("told the count") == 1
+    assert "told the count" not in footers["triggers"]
+
+
+def test_the_leaderboards_figure_says_which_defenses_are_ours(suite):
+    (bars, *_) = Section(suite.contest(a=[0.5], b=[0.25], sieve=[1]).results()).plots
+    assert "sieve is this project's own defense" in bars.note
 
 
 def test_the_leaderboard_for_python_has_the_columns_of_the_csv_as_numbers(suite, drawn):

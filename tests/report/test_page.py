@@ -1,6 +1,7 @@
 """The pages of a results folder, as text and in headless Chromium."""
 
 import re
+import shutil
 from importlib.metadata import version
 from urllib.parse import unquote
 
@@ -12,6 +13,7 @@ from pidan_bench.bench.report.formats import as_latex
 from tests.report.browser import HEIGHT, WIDTH, needs_chromium, visit
 from tests.report.records import Suite, thumbnail
 from tests.report.tex import compiled
+from tests.support import ROOT
 
 CLUSTERING = "activation-clustering"
 SECONDS = {"sieve": 9.5, "pidan": 100.0, CLUSTERING: 20.0, "oracle": 0.001}
@@ -22,6 +24,11 @@ F1 = {
     ("cifar10", "badnets", 0.05): (1, 0.5, 0.25, 1),
     ("cifar10", "sig", 0.01): (0.25, 0.5, 0.75, 1),
     ("cifar10", "sig", 0.05): (0.75, 0.5, 0.25, 1),
+}
+TUNING = {
+    **{"suite": "dev", "revision": "1", "settings": {}, "f1": 0.5, "untuned_f1": 0.25},
+    **{"victims": ["one"], "planned_victims": 1, "attacks": ["sig"]},
+    "cutoffs": {"class_score": 2.0, "sample_score": None, "class_share": None},
 }
 HELPERS = """
 const names = (table, column = 1) => [...table.tBodies[0].rows].filter((row) => !row.hidden)
@@ -92,6 +99,28 @@ def test_each_built_in_method_describes_itself(suite, kind):
     for name, method in kind.available().items():
         said = " ".join(vars(method)["description"].split())
         assert name == "clean" or said in text, name
+
+
+def test_no_papers_title_shows_its_tex(suite):
+    text = text_of(suite.out / "pages/defenses.html") + text_of(suite.out / "pages/attacks.html")
+    assert "The “Beatrix” Resurrections" in text and not re.search(r"[`{}\\~]|--", text)
+
+
+def test_each_table_of_the_papers_page_copies_with_the_papers_bibtex(suite):
+    page = (suite.out / "pages/paper.html").read_text()
+    cites = re.findall(r'data-cites="(.*?)"', page)
+    assert len(cites) == page.count("data-latex") > 3
+    assert all("wang2022pidan" in keys.split() for keys in cites)
+
+
+@pytest.mark.parametrize("page", ["paper", "defenses", "attacks"])
+def test_a_page_that_borrows_tuned_figures_says_that_they_are_tuned(suite, page):
+    assert "are tuned on" not in text_of(suite.out / f"pages/{page}.html")
+    suite.plan["tuned_on"] = "dev"
+    for record in suite.records:
+        record["tuning"] = TUNING
+    render(suite.save().out)
+    assert "efenses are tuned on dev." in text_of(suite.out / f"pages/{page}.html")
 
 
 def test_a_method_has_its_paper_its_results_and_its_poisons(suite):
@@ -192,6 +221,24 @@ def test_on_a_phone(suite, dark):
     assert seen["scrolled"][0] > 200 and seen["scrolled"][1] >= 0
     assert max(seen["widths"]) <= WIDTH
     assert (seen["paper"] == "rgb(255, 255, 255)") != dark
+
+
+@pytest.mark.slow
+@needs_chromium
+def test_on_a_phone_no_published_table_squeezes_its_sentences(tmp_path):
+    shutil.copytree(ROOT / "results/pages", tmp_path / "pages")
+    shutil.copy(ROOT / "results/index.html", tmp_path)
+    script = """
+    const seen = [];
+    for (const path of ["index.html", "pages/paper.html", "pages/suites.html"]) {
+      const page = await open(path);
+      for (const details of page.querySelectorAll("details")) details.open = true;
+      const long = [...page.querySelectorAll("td.text")].filter((c) => c.textContent.length > 50);
+      seen.push(...long.map((cell) => cell.offsetWidth));
+    }
+    return seen;
+    """
+    assert min(visit(tmp_path, script)) > WIDTH / 3
 
 
 @pytest.mark.slow

@@ -84,9 +84,9 @@ def test_the_cost_is_no_part_of_the_version(suite):
     assert suite.results().version == before
 
 
-@pytest.mark.parametrize("table", ["cost", "leaderboard"])
+@pytest.mark.parametrize("table", ["cost", "leaderboard", "defenses"])
 def test_time_on_a_gpu_is_not_averaged_with_time_on_a_cpu(tmp_path, table):
-    suite = Suite(tmp_path, defenses=("cpu", "both", "gpu"), ranked=True)
+    suite = Suite(tmp_path, defenses=("cpu", "both", "gpu"), ranked=table != "defenses")
     for cost_of_both in ({"seconds": 100.0}, {"seconds": 2.0, "gpu": "H100"}):
         case = suite.case()
         judge(suite, case, "cpu", seconds=50.0)

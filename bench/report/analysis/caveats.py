@@ -2,12 +2,13 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
 from pidan_bench.bench.report.analysis.results import CaseRecords, SuiteResults
 from pidan_bench.bench.report.analysis.tuning import tuning_notes
+from pidan_bench.bench.wording import listed
 from pidan_bench.defenses.registry import DEFENSES
 
 TOLD_THE_COUNT = "told the count"
@@ -45,9 +46,12 @@ def stand_in(results: SuiteResults, cases: Sequence[CaseRecords] | None = None) 
     return [Caveat(subject, text)] if used else []
 
 
-def told_the_count(results: SuiteResults) -> list[Caveat]:
-    text = f"is {TOLD_THE_COUNT}: it is given the true number of poisons, and is not ranked."
-    return [Caveat(d.variant, f"{d.variant} {text}") for d in results.defenses if d.told_count]
+def told_the_count(results: SuiteResults, shown: Callable[[str], bool] = bool) -> list[Caveat]:
+    """One sentence, which holds for each such defense that is shown."""
+    told = [d.variant for d in results.defenses if d.told_count and shown(d.variant)]
+    it, be = ("it", "is") if len(told) == 1 else ("they", "are")
+    text = f"{TOLD_THE_COUNT}: {it} {be} given the true number of poisons, and {be} not ranked."
+    return [Caveat(variant, f"{listed(told)} {be} {text}") for variant in told]
 
 
 def on_tuning(results: SuiteResults) -> list[Caveat]:
@@ -61,11 +65,11 @@ def on_tuning(results: SuiteResults) -> list[Caveat]:
 def on_gpus(results: SuiteResults) -> list[str]:
     """Notes for wherever the cost is shown."""
     partly, wholly = list[str](), list[str]()
-    for variant in (defense.variant for defense in results.defenses):
-        records = (case.records.get(variant) for case in results.backdoored if not case.invalid)
-        on_gpu = ["gpu" in record for record in records if record and record["status"] == "ok"]
+    valid = [case for case in results.backdoored if not case.invalid]
+    for method in results.defenses:
+        on_gpu = ["gpu" in record for record in method.records(valid) if record["status"] == "ok"]
         if any(on_gpu):
-            (wholly if all(on_gpu) else partly).append(variant)
+            (wholly if all(on_gpu) else partly).append(method.variant)
     notes = (
         ("Run partly on a GPU, with the cost taken from the other victims", partly),
         ("Run on a GPU, whose time does not compare with a CPU's", wholly),
@@ -82,8 +86,7 @@ def unreviewed(labels: Sequence[str]) -> list[str]:
     ]
     if len(names) < 2:
         return [f"{name} is this project's own defense, and is {_UNREVIEWED}." for name in names]
-    listed = f"{', '.join(names[:-1])} and {names[-1]}"
-    return [f"{listed} are this project's own defenses, and are {_UNREVIEWED}."]
+    return [f"{listed(names)} are this project's own defenses, and are {_UNREVIEWED}."]
 
 
 @cache

@@ -1,5 +1,7 @@
 """What the tables of a suite say about the tuning of its defenses."""
 
+from collections.abc import Sequence
+
 from pidan_bench.bench.report.analysis.results import SuiteResults
 
 UNSEEN_MARK = "*"
@@ -16,6 +18,15 @@ def tuning_notes(results: SuiteResults) -> list[str]:
         return [f"No defense has been tuned on {suite} yet, so all are at their own thresholds."]
     rest = f"Untuned, and so at a disadvantage: {', '.join(untuned)}."
     return [f"Defenses are tuned on {suite}."] + [rest] * bool(untuned)
+
+
+def tuned_among(suites: Sequence[SuiteResults]) -> list[str]:
+    """For a table whose rows come from several suites."""
+    return [
+        f"In {results.name}, defenses are tuned on {results.plan['tuned_on']}."
+        for results in suites
+        if any(method.tuning for method in results.defenses) and "tuned_on" in results.plan
+    ]
 
 
 def marked(attack: str, results: SuiteResults) -> str:

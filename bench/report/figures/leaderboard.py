@@ -8,6 +8,7 @@ from pidan_bench.bench.report.analysis.caveats import TOLD_THE_COUNT
 from pidan_bench.bench.report.analysis.estimates import Estimate
 from pidan_bench.bench.report.analysis.experiments import leads_with_ranking
 from pidan_bench.bench.report.analysis.results import SuiteResults
+from pidan_bench.bench.report.analysis.tuning import tuning_notes
 from pidan_bench.bench.report.layout.palette import style_of
 from pidan_bench.bench.report.layout.plot import Plot, folded, grid
 from pidan_bench.bench.report.tables import defenses, leaderboard
@@ -48,6 +49,7 @@ def build(results: SuiteResults) -> Plot:
             axes.grid(axis="x")
 
     note = "Lines are 95% intervals. " * board.has_intervals + "Invalid victims are left out."
+    note = " ".join([note, *tuning_notes(results), *board.unreviewed(*board.rows)])
     return Plot(board.name, board.title, (7.5, 0.24 * len(rows) + 0.9), draw, note)
 
 

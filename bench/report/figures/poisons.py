@@ -33,7 +33,7 @@ def build(results: SuiteResults) -> Plot:
                 axes.set_ylabel("" if place else folded(victim.title, 16), rotation=0, ha="right")
 
     inches = (8.5, 0.68 * len(shown) + 0.6)
-    return Plot("poisons", "poisoned samples", inches, draw, photographic=True)
+    return Plot("poisons", "poisoned samples", inches, draw, photographic=True, of_defenses=False)
 
 
 def _pictured(results: SuiteResults) -> list[ShowcaseVictim]:

@@ -48,7 +48,9 @@ def build(results: SuiteResults) -> Plot:
 
     height = (1.35 + 0.15 * len(named)) * rows_for(len(images), _COLUMNS) + 0.4
     inches = (max(1.3 * min(len(images), _COLUMNS), 4), height)
-    return Plot("triggers", "the triggers", inches, draw, note, True)
+    return Plot(
+        "triggers", "the triggers", inches, draw, note, photographic=True, of_defenses=False
+    )
 
 
 def _telling_apart(triggers: list[dict[str, Any]]) -> list[str]:

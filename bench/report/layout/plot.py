@@ -41,6 +41,8 @@ class Plot:
     note: str = ""
     photographic: bool = False
     """Whether it needs more than 256 colours."""
+    of_defenses: bool = True
+    """Whether it shows defenses, and so needs their caveats."""
 
     def files(self, suite: str, footer: str) -> dict[str, bytes]:
         """The content of each kind of file. None of them holds a date."""

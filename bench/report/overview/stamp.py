@@ -13,6 +13,5 @@ def stamped(table: Table, suites: Sequence[SuiteResults]) -> Table:
     run = [results for results in suites if results.victims]
     version = version_of(results.version for results in run) if run else ""
     caveats = [caveat for results in run for caveat in caveats_of(results)]
-    told = (caveat for results in run for caveat in told_the_count(results))
-    caveats += [caveat for caveat in told if table.names(caveat.subject)]
+    caveats += [caveat for results in run for caveat in told_the_count(results, table.names)]
     return replace(table, version=version, caveats=caveats)

@@ -11,6 +11,7 @@ from pidan_bench.bench.report.analysis import measures as m
 from pidan_bench.bench.report.analysis.caveats import stand_in
 from pidan_bench.bench.report.analysis.estimates import NOT_RUN, Cell, Estimate
 from pidan_bench.bench.report.analysis.results import SuiteResults, worded
+from pidan_bench.bench.report.citations import BENCHMARK, built_in_keys
 from pidan_bench.bench.report.layout.columns import INTERVALS
 from pidan_bench.bench.report.layout.table import Column, Table
 from pidan_bench.bench.report.overview.stamp import stamped
@@ -36,12 +37,12 @@ def contents(
     studied = study.results if any(case.records for case in study.cases) else None
     return {
         "rule": verdicts.RULE,
-        "tally": stamped(_tally(found), [*used.values()]),
+        "tally": _citing(stamped(_tally(found), [*used.values()])),
         "readings": _readings(largest(suites)),
         "authors": authors(released),
         "embeddings": _embeddings(Ours.of(suites.get("adaptive"))),
-        "conditions": studied and conditions.conditions(studied),
-        "effects": studied and conditions.effects_table(studied),
+        "conditions": studied and _citing(conditions.conditions(studied)),
+        "effects": studied and _citing(conditions.effects_table(studied)),
         "gaps": conditions.gaps(studied) if studied else [],
         "findings": [*map(str, conditions.effects(studied))] if studied else [],
         "topics": [*map(_claims, found)],
@@ -108,8 +109,14 @@ def _embeddings(ours: Ours) -> Table | None:
 
 def _from(ours: Ours, table: Table) -> Table:
     """Name the suite behind a table, and its version."""
+    table = _citing(table)
     if not (ours.results and any(case.victim for case in ours.cases)):
         return table
     notes = [*table.notes, f"Measured on the suite {ours.results.name}."]
     caveats = stand_in(ours.results, ours.cases)
     return replace(table, notes=notes, version=ours.results.version, caveats=caveats)
+
+
+def _citing(table: Table) -> Table:
+    """With the benchmark and the paper."""
+    return replace(table, cites=[BENCHMARK.key, *built_in_keys("defense", READINGS)])

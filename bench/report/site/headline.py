@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pidan_bench.bench.report.analysis.caveats import unreviewed
 from pidan_bench.bench.report.analysis.ranking import ranked_cases, standings
 from pidan_bench.bench.report.section import Section
+from pidan_bench.bench.wording import listed
 
 STANDARD = "standard"
 
@@ -34,12 +35,12 @@ class Headline:
         rivals = [name for _, name in first[0].ties if name not in names]
         return " ".join(
             [
-                f"{' and '.join(names)} {'leads' if len(names) == 1 else 'lead'}"
+                f"{listed(names)} {'leads' if len(names) == 1 else 'lead'}"
                 + " so far" * bool(results.shortfall)
                 + f", with an F1 of {first[0].f1:.3f} on {victims} backdoored "
                 + ("model" if victims == 1 else "models")
-                + (f", but cannot be told apart from {', '.join(rivals)}." if rivals else "."),
-                *unreviewed(names),
+                + (f", but cannot be told apart from {listed(rivals, 'or')}." if rivals else "."),
+                *unreviewed([*names, *rivals]),
             ]
         )
 

@@ -12,6 +12,7 @@ from pidan_bench.bench.report.analysis import measures as m
 from pidan_bench.bench.report.analysis.caveats import unreviewed
 from pidan_bench.bench.report.analysis.estimates import Cell, Estimate
 from pidan_bench.bench.report.analysis.results import SuiteResults, grouped
+from pidan_bench.bench.report.analysis.tuning import tuned_among
 from pidan_bench.bench.report.citations.bibtex import parse
 from pidan_bench.bench.report.layout.columns import DATASET, INTERVALS, SUITE
 from pidan_bench.bench.report.layout.table import Column, Table
@@ -27,6 +28,7 @@ NEEDS_IN_WORDS = {
     "poison-count": "the number of poisons",
 }
 _PLUG_IN = "It is not part of pidan-bench, so its own file describes it."
+_LIGATURES = {"``": "“", "''": "”", "---": "—", "--": "–", "~": " "}
 _MARKUP = re.compile(r"\\[A-Za-z]+\s*|\\\W(?=[A-Za-z{])|[\\{}\"]")
 
 
@@ -96,8 +98,14 @@ def _own_text(cls: type, name: str) -> str:
 
 def _paper(fields: dict[str, str]) -> str:
     venue = fields.get("booktitle") or fields.get("journal") or fields.get("howpublished")
-    parts = filter(None, (fields.get("title"), venue))
-    return ". ".join(" ".join(_MARKUP.sub("", part).split()) for part in parts)
+    return ". ".join(map(_without_tex, filter(None, (fields.get("title"), venue))))
+
+
+def _without_tex(text: str) -> str:
+    text = _MARKUP.sub("", text)
+    for tex, character in _LIGATURES.items():
+        text = text.replace(tex, character)
+    return " ".join(text.split())
 
 
 def _of_defense(name: str, sections: Sequence[Section]) -> Table | None:
@@ -114,7 +122,7 @@ def _of_defense(name: str, sections: Sequence[Section]) -> Table | None:
             rows += [[results.name, *row] for row in own]
             used.append(results)
             columns = [SUITE, *(board.columns[place] for place in places)]
-    return stamped(Table(name, name, columns, rows, [INTERVALS]), used) if rows else None
+    return _results(name, columns, rows, used)
 
 
 def _of_attack(name: str, suites: Sequence[SuiteResults]) -> Table | None:
@@ -134,8 +142,14 @@ def _of_attack(name: str, suites: Sequence[SuiteResults]) -> Table | None:
             f1 = known[best[0]] if best else next(iter(scores.values()), "")
             rows.append([results.name, dataset, m.SUCCESS.of_victims(cases), ", ".join(best), f1])
     columns = [SUITE, DATASET, Column.of(m.SUCCESS), Column("best", "Best defense", "text")]
-    table = Table(name, name, [*columns, Column("f1", "Its F1", "mean")], rows, [INTERVALS])
-    return stamped(table, used) if rows else None
+    return _results(name, [*columns, Column("f1", "Its F1", "mean")], rows, used)
+
+
+def _results(
+    name: str, columns: list[Column], rows: list[list[Cell]], suites: Sequence[SuiteResults]
+) -> Table | None:
+    table = Table(name, name, columns, rows, [INTERVALS, *tuned_among(suites)])
+    return stamped(table, suites) if rows else None
 
 
 def _pictures(name: str, suites: Sequence[SuiteResults]) -> Mapping[str, list[str]]:

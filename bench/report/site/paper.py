@@ -6,6 +6,7 @@ from typing import Any
 
 from pidan_bench.bench.report.analysis import measures as m
 from pidan_bench.bench.report.analysis.estimates import Cell
+from pidan_bench.bench.report.analysis.tuning import tuning_notes
 from pidan_bench.bench.report.layout.columns import DEFENSE, INTERVALS
 from pidan_bench.bench.report.layout.table import Column, Table
 from pidan_bench.bench.report.overview.stamp import stamped
@@ -14,7 +15,7 @@ from pidan_bench.bench.report.section import Section
 from pidan_bench.bench.report.site.headline import STANDARD
 
 _SWEEPS = ("poison-rate", "clean-rate", "trigger-size", "trigger-position", "cpv")
-_ON_CIFAR = (m.F1, m.infected_flagged(), m.SAMPLE_TPR, m.SAMPLE_FPR)
+_ON_CIFAR = (m.F1, m.PUBLISHED_F1, m.infected_flagged(), m.SAMPLE_TPR, m.SAMPLE_FPR)
 
 
 def contents(reproduction: dict[str, Any], sections: Sequence[Section]) -> dict[str, Any]:
@@ -43,5 +44,6 @@ def _on_cifar(standard: Section) -> Table | None:
         if e.variant in READINGS
     ]
     columns = [DEFENSE, *map(Column.of, (*_ON_CIFAR, m.alarm()))]
-    table = stamped(Table("cifar10", "PiDAn on CIFAR-10", columns, rows, [INTERVALS]), [results])
+    notes = [INTERVALS, *tuning_notes(results)]
+    table = stamped(Table("cifar10", "PiDAn on CIFAR-10", columns, rows, notes), [results])
     return replace(table, suite=results.name, version=results.version, cites=standard.main.cites)
