@@ -48,7 +48,12 @@ def outdated(root: Path = ROOT) -> dict[Path, str]:
     texts = regions(root, suites)
     documents = [*root.glob("README.md"), *sorted(root.glob("docs/**/*.md"))]
     wanted = {path: _filled(path, texts) for path in documents}
-    quoted = {"ranks": ranks(suites), "alarms": alarms(suites)}
+    quoted = {
+        "ranks": ranks(suites),
+        "standard_ranks": ranks(suites, "standard"),
+        "alarms": alarms(suites),
+        "test_set_alarms": alarms(suites, "test"),
+    }
     wanted[root / STANDINGS.relative_to(ROOT)] = json.dumps(quoted, indent=1) + "\n"
     return {path: text for path, text in wanted.items() if differs(path, text)}
 
@@ -70,13 +75,16 @@ def regions(root: Path, suites: Sequence[SuiteResults]) -> dict[str, str]:
     return {name: as_markdown(t) if t and t.rows else "Not run.\n" for name, t in tables.items()}
 
 
-def alarms(suites: Sequence[SuiteResults]) -> dict[str, list[dict[str, str | int]]]:
+def alarms(
+    suites: Sequence[SuiteResults], source: str = "pool"
+) -> dict[str, list[dict[str, str | int]]]:
     """How often each defense, with its defaults, raised an alarm on clean models.
 
-    Models whose trusted set is from the test set count only for a defense that has met no others.
+    `source` is that of the trusted set. Models whose pool is itself cut from the test set count
+    only for a defense that has met no others.
     """
     counted = (s for s in suites if s.plan["ranked"] or s.all_clean)
-    cases = [case for results in counted for case in results.cases if _counts(case)]
+    cases = [case for results in counted for case in results.cases if _counts(case, source)]
     pooled = [case for case in cases if not case.settings.get("trusted_from_test")]
     return {
         defense: [
@@ -102,12 +110,12 @@ def _raised(cases: Sequence[CaseRecords]) -> dict[str, dict[str, dict[str, bool]
     return raised
 
 
-def ranks(suites: Sequence[SuiteResults]) -> list[dict[str, str | float]]:
-    """The ranked defenses of `core`, the best first."""
+def ranks(suites: Sequence[SuiteResults], suite: str = "core") -> list[dict[str, str | float]]:
+    """The ranked defenses of one suite, the best first."""
     return [
         {"defense": standing.method.variant, "rank": standing.rank, "f1": round(standing.f1, 3)}
         for results in suites
-        if results.name == "core"
+        if results.name == suite
         for standing in standings(results)
         if standing.rank is not None
     ]
@@ -117,11 +125,11 @@ def _rows_of(defense: str, table: Table | None) -> Table | None:
     return table and replace(table, rows=[row for row in table.rows if defense in row])
 
 
-def _counts(case: CaseRecords) -> bool:
+def _counts(case: CaseRecords, source: str) -> bool:
     if case.file:
         return False
-    whole_pool = case.settings["trusted.rate"] is None and case.settings["trusted.source"] == "pool"
-    return case.clean and whole_pool and not case.invalid
+    whole = case.settings["trusted.rate"] is None and case.settings["trusted.source"] == source
+    return case.clean and whole and not case.invalid
 
 
 def _filled(path: Path, texts: dict[str, str]) -> str:

@@ -92,8 +92,9 @@ def test_alarms_count_each_clean_model_once(root):
         suite.judge(suite.case("badnets"), scores=alarm)
         suite.save()
     publish(root)
-    counts = json.loads((root / "results/standings.json").read_text())["alarms"]
-    assert counts == {"a": [{"dataset": "gtsrb", "alarms": 1, "models": 3}]}
+    quoted = json.loads((root / "results/standings.json").read_text())
+    assert quoted["alarms"] == {"a": [{"dataset": "gtsrb", "alarms": 1, "models": 3}]}
+    assert quoted["test_set_alarms"] == {"a": [{"dataset": "gtsrb", "alarms": 1, "models": 1}]}
 
 
 def test_a_tuned_row_counts_by_its_own_rules_where_there_is_no_other_count(root):

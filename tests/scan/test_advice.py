@@ -11,6 +11,7 @@ from pidan_bench import defenses
 from pidan_bench.bench import published
 from pidan_bench.bench.errors import InputError
 from pidan_bench.bench.scan import scan_model
+from pidan_bench.bench.scan.cautions import caution
 from pidan_bench.bench.scan.cautions.standing import standing
 
 GENERATOR = torch.Generator().manual_seed(0)
@@ -30,6 +31,22 @@ def test_a_defense_is_set_beside_the_best(tmp_path, monkeypatch):
     )
     assert all(part in second for part in ("2 of 2", "0.10", "defense scan", "0.90"))
     assert "1 of 2" in first and "Try" not in first and absent == ""
+
+
+def test_the_caution_gives_the_less_flattering_figures_too(tmp_path, monkeypatch):
+    names = ("sieve", "spectre")
+
+    def alarms(count):
+        return {name: [{"dataset": "gtsrb", "alarms": count, "models": 4}] for name in names}
+
+    quoted = {"ranks": [{"defense": name, "rank": 1, "f1": 1} for name in names]}
+    quoted |= {"standard_ranks": [{"defense": "a"}, {"defense": "sieve", "rank": 2, "f1": 0.7}]}
+    quoted |= {"alarms": alarms(0), "test_set_alarms": alarms(3)}
+    monkeypatch.setattr(published, "STANDINGS", path := tmp_path / "standings.json")
+    path.write_text(json.dumps(quoted))
+    sieve, spectre = (caution(defenses.get(n), defenses.Evidence(X, Y, HELD_OUT, Y)) for n in names)
+    assert "ranks 2 of 2, with 0.70" in sieve and "trusted set, it did so on 3 of 4" in sieve
+    assert "On standard" not in spectre and "test set" not in spectre
 
 
 def test_a_trusted_set_from_the_training_set_gets_a_note():

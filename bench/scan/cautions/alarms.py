@@ -30,9 +30,19 @@ def alarm_history(defense: Defense) -> str:
         f"A flag is not proof. In the benchmark, {name} raised an alarm on {alarms} of {models} "
         f"clean models ({', '.join(parts) if len(parts) > 1 else counts[0]['dataset']})."
     )
+    text += _with_the_test_set(defense)
     if changed := _changed_settings(defense):
         text += f" That was with its default settings; with {', '.join(changed)} it may differ."
     return text
+
+
+def _with_the_test_set(defense: Defense) -> str:
+    """The counts above are the favourable ones, with trusted samples held out of the same data."""
+    counts = standings().get("test_set_alarms", {}).get(defense.name, [])
+    if not (counts and "trusted" in defense.needs):
+        return ""
+    alarms, models = (sum(c[key] for c in counts) for key in ("alarms", "models"))
+    return f" With the test set as the trusted set, it did so on {alarms} of {models}."
 
 
 def _changed_settings(defense: Defense) -> list[str]:

@@ -7,7 +7,7 @@ from pidan_bench.defenses import Defense, Evidence
 
 
 def standing(defense: Defense, evidence: Evidence) -> str:
-    """A sentence on its rank in `core`, or nothing if it has none."""
+    """Its rank in `core` and in `standard`, or nothing if it has none in `core`."""
     ranks = standings().get("ranks", [])
     own = next((row for row in ranks if row["defense"] == defense.name), None)
     if own is None:
@@ -16,6 +16,7 @@ def standing(defense: Defense, evidence: Evidence) -> str:
         f"At removing poison, {defense.name} ranks {own['rank']} of {len(ranks)} on the "
         f"benchmark's core suite, with an F1 of {own['f1']:.2f}."
     )
+    text += _on_standard(defense.name)
     blind = hopeless(defense, evidence) is not None
     if blind:
         text += " That says nothing of this input."
@@ -27,8 +28,18 @@ def standing(defense: Defense, evidence: Evidence) -> str:
     ]
     for other, f1 in others:
         if set(other.needs) <= evidence.offers and not hopeless(other, evidence):
-            return f"{text} Try the defense {other.name} too, which reaches {f1:.2f}."
+            return f"{text} Try the defense {other.name} too, which reaches {f1:.2f} on core."
     for other, f1 in others:
         if set(other.needs) - evidence.offers == {"trusted"}:
-            return f"{text} Given trusted samples, {other.name} reaches {f1:.2f}."
+            return f"{text} Given trusted samples, {other.name} reaches {f1:.2f} on core."
     return text
+
+
+def _on_standard(name: str) -> str:
+    ranks = standings().get("standard_ranks", [])
+    return "".join(
+        f" On standard, with more attacks, its tuned form ranks {row['rank']} of {len(ranks)}, "
+        f"with {row['f1']:.2f}."
+        for row in ranks
+        if row["defense"] == name
+    )
