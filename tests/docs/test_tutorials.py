@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -91,3 +92,16 @@ def test_the_contract_accepts_the_manuals_defenses_as_drop_ins(tmp_path):
         command, cwd=ROOT, env={**os.environ, "PYTHONPATH": path}, capture_output=True, text=True
     )
     assert done.returncode == 0 and "12 passed" in done.stdout, done.stdout
+
+
+def test_the_rules_on_imports_accept_the_readmes_defense_as_a_submission(tmp_path):
+    for name in ("aliases", "attacks", "bench", "defenses", "pidan_bench"):
+        bulky = shutil.ignore_patterns("*.frozen", "__pycache__")
+        shutil.copytree(ROOT / name, tmp_path / name, symlinks=True, ignore=bulky)
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    command = [Path(sys.executable).with_name("lint-imports"), "--no-cache"]
+    code = blocks("README.md", "python")[0]
+    for extra, status in (("", 0), ("import pidan_bench.bench.victims", 1)):
+        write(tmp_path / "defenses/mine.py", f"{code}\n{extra}")
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == status, done.stdout
