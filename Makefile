@@ -63,10 +63,14 @@ submit: $(INSTALLED) ## Write the records of a defense that you put in defenses/
 	$(MAKE) report ARGS=
 
 results: $(INSTALLED) ## Regenerate every suite and the speed table, which takes days of one core
+ifneq ($(filter --dry-run,$(ARGS)),)
+	$(MAKE) --keep-going $(SUITES) ARGS='--replace $(ARGS)'
+else
 	@if test -n "$$PIDAN_BENCH_FEATURES"; then $(BENCH) authors -- "$$PIDAN_BENCH_FEATURES"; \
 	else echo "Without FEATURES=FILE, results/records/authors.json stays as it is." >&2; fi
 	$(MAKE) --keep-going $(SUITES) ARGS='--replace $(ARGS)'
 	$(MAKE) speed report ARGS=
+endif
 
 report: $(INSTALLED) ## Render every table, figure and page from the records
 	$(BENCH) report

@@ -74,6 +74,16 @@ def test_make_passes_the_file_name_as_text(target, start):
     assert not Path("hit").exists()
 
 
+@pytest.mark.parametrize(("flags", "others"), [("--dry-run", []), ("", ["speed", "report"])])
+def test_a_dry_run_of_all_results_only_estimates(flags, others):
+    fake = ["INSTALLED=", "BENCH=echo", "BIN=true ", f"ARGS={flags}"]
+    command = ["make", "-s", "-C", ROOT, "results", *fake]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    runs = [line for line in lines if line.startswith("run ")]
+    assert len(runs) > 20 and all(f"--replace {flags}".strip() in line for line in runs)
+    assert [line.split()[0] for line in lines if line not in runs] == others
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text()):
