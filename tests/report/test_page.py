@@ -7,9 +7,10 @@ from urllib.parse import unquote
 
 import pytest
 
-from pidan_bench import attacks, defenses
+from pidan_bench.attacks.registry import ATTACKS
 from pidan_bench.bench.report import render
 from pidan_bench.bench.report.formats import as_latex
+from pidan_bench.defenses.registry import DEFENSES
 from tests.report.browser import HEIGHT, WIDTH, needs_chromium, visit
 from tests.report.records import Suite, thumbnail
 from tests.report.tex import compiled
@@ -92,13 +93,14 @@ def test_until_standard_is_whole_another_table_is_the_one_to_cite(suite):
     assert "do not cite it yet. Cite gtsrb." in text and "table to cite" not in text
 
 
-@pytest.mark.parametrize("kind", [defenses, attacks])
-def test_each_built_in_method_describes_itself(suite, kind):
-    page = suite.out / f"pages/{kind.__name__.rpartition('.')[2]}.html"
-    text = text_of(page).replace("&#39;", "'").replace("&amp;", "&")
-    for name, method in kind.available().items():
+@pytest.mark.parametrize(("kind", "registry"), [("defenses", DEFENSES), ("attacks", ATTACKS)])
+def test_each_built_in_method_describes_itself(suite, kind, registry):
+    text = text_of(suite.out / f"pages/{kind}.html").replace("&#39;", "'").replace("&amp;", "&")
+    built_in = {*filter(registry.is_built_in, registry.available().values())}
+    assert len(built_in) > 15
+    for method in built_in:
         said = " ".join(vars(method)["description"].split())
-        assert name == "clean" or said in text, name
+        assert method.name == "clean" or said in text, method.name
 
 
 def test_no_papers_title_shows_its_tex(suite):
