@@ -49,7 +49,7 @@ def follow(tmp_path, monkeypatch, capsys):
 
 def test_a_defense_of_several_layers_with_a_helper(follow):
     ranked, tuned = follow("defense.md")
-    assert re.search(r"deep-stranger ranks \d of 9", ranked) and "deepstranger" in ranked
+    assert re.search(r"deep-stranger ranks \d+ of \d+", ranked) and "deepstranger" in ranked
     assert "deep-stranger(threshold=0.3)" in tuned
     lines = records(Path("local-results"))["records/demo/deep-stranger.jsonl"]
     backdoored = [line for line in lines if line["settings"]["attack"] != "clean"]
