@@ -89,7 +89,7 @@ authors: $(INSTALLED) ## Run the defenses on the features of PiDAn's authors: FE
 	@test -n "$$PIDAN_BENCH_FEATURES" || { echo "Name the file: make authors FEATURES=authors.npz" >&2; exit 2; }
 	$(BENCH) authors $(ARGS) -- "$$PIDAN_BENCH_FEATURES"
 
-quick: $(INSTALLED) ## Run the quick tests, which take about a minute
+quick: $(INSTALLED) ## Run the quick tests, which take about two minutes
 	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 -m "not slow" $(ARGS)
 
 test: $(INSTALLED) ## Run all the tests
