@@ -25,3 +25,8 @@ def standings() -> dict[str, Any]:
         return json.loads(STANDINGS.read_bytes())
     except (OSError, ValueError):
         return {}
+
+
+def alarm_totals(counts: list[dict[str, Any]]) -> tuple[int, int]:
+    """A defense's alarms and its clean models, over all the data sets."""
+    return sum(count["alarms"] for count in counts), sum(count["models"] for count in counts)

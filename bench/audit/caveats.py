@@ -5,7 +5,7 @@ from math import ceil
 import numpy as np
 
 from pidan_bench.bench.audit.subject import Subject
-from pidan_bench.bench.published import standings
+from pidan_bench.bench.published import alarm_totals, standings
 from pidan_bench.bench.wording import named
 from pidan_bench.defenses.audit import ALPHA, Judgement
 from pidan_bench.defenses.sieve import Sieve
@@ -62,9 +62,9 @@ def false_alarms(judgement: Judgement) -> str:
         )
     row = "audit" if "sieve" in judgement.parts else "audit-untrusted"
     counts = (standings().get("alarms") or {}).get(row, [])
-    if not (models := sum(count["models"] for count in counts)):
+    alarms, models = alarm_totals(counts)
+    if not models:
         return "The benchmark has not yet measured how often this audit raises a false alarm."
-    alarms = sum(count["alarms"] for count in counts)
     return f"In the benchmark, this audit raised an alarm on {alarms} of {models} clean models."
 
 

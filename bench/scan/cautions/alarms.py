@@ -2,7 +2,7 @@
 
 from dataclasses import MISSING, fields
 
-from pidan_bench.bench.published import standings
+from pidan_bench.bench.published import alarm_totals, standings
 from pidan_bench.defenses import Defense
 
 
@@ -25,7 +25,7 @@ def alarm_history(defense: Defense) -> str:
             f"A flag is not proof. The benchmark has not run {name} on clean models, so how "
             "often it raises a false alarm is unknown."
         )
-    alarms, models = (sum(c[key] for c in counts) for key in ("alarms", "models"))
+    alarms, models = alarm_totals(counts)
     text = (
         f"A flag is not proof. In the benchmark, {name} raised an alarm on {alarms} of {models} "
         f"clean models ({', '.join(parts) if len(parts) > 1 else counts[0]['dataset']})."
@@ -41,7 +41,7 @@ def _with_the_test_set(defense: Defense) -> str:
     counts = standings().get("test_set_alarms", {}).get(defense.name, [])
     if not (counts and "trusted" in defense.needs):
         return ""
-    alarms, models = (sum(c[key] for c in counts) for key in ("alarms", "models"))
+    alarms, models = alarm_totals(counts)
     return f" With the test set as the trusted set, it did so on {alarms} of {models}."
 
 
