@@ -11,6 +11,8 @@ from types import ModuleType
 
 import pytest
 
+from pidan_bench.bench import suites
+from pidan_bench.bench.cache import Cache
 from pidan_bench.bench.cli import main
 from tests.support import ROOT, blocks, records, write
 
@@ -49,7 +51,8 @@ def follow(tmp_path, monkeypatch, capsys):
 
 def test_a_defense_of_several_layers_with_a_helper(follow):
     ranked, tuned = follow("defense.md")
-    assert re.search(r"deep-stranger ranks \d+ of \d+", ranked) and "deepstranger" in ranked
+    rows = len(suites.load("demo", Cache()).variants) + 1
+    assert re.search(rf"deep-stranger ranks \d+ of {rows} ", ranked) and "deepstranger" in ranked
     assert "deep-stranger(threshold=0.3)" in tuned
     lines = records(Path("local-results"))["records/demo/deep-stranger.jsonl"]
     backdoored = [line for line in lines if line["settings"]["attack"] != "clean"]

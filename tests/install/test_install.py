@@ -9,7 +9,6 @@ import sysconfig
 import numpy as np
 import pytest
 
-from pidan_bench.bench.published import standings
 from tests.support import ROOT, write
 
 FOLDERS = ("aliases", "attacks", "bench", "defenses", "pidan_bench", "results")
@@ -57,7 +56,8 @@ def installed(request, tmp_path, monkeypatch):
     shipped = {path.name for path in (site / "pidan_bench/results").glob("**/*") if path.is_dir()}
     assert shipped <= {"records", "standard", "standard-dev"}
     quoted = "from pidan_bench.bench.published import standings; print(*standings())"
-    assert run(home / "bin/python", "-c", quoted, cwd=tmp_path).split() == [*standings()] != []
+    keys = run(home / "bin/python", "-c", quoted, cwd=tmp_path).split()
+    assert keys == ["ranks", "standard_ranks", "alarms", "test_set_alarms"]
     return home / "bin/pidan-bench"
 
 
