@@ -87,6 +87,7 @@ def run(
     scheduler: str | None = None,
     replace: bool = False,
     rerun: bool = False,
+    retrain: bool = False,
     time_limit: float | None = None,
 ) -> RunResults:
     """Run what is missing of a suite, as `pidan-bench run` does.
@@ -96,13 +97,16 @@ def run(
         defenses: names, files, classes or instances. By default the suite's own.
         only: the cases with these settings. A list holds alternatives.
         settings: changes to every scenario, as `--set` makes them.
+        retrain: also measure the backdoor that these defenses leave.
 
     A job that fails gives a warning, and stops no other.
     """
     cache, folder = Cache(), Path(out).absolute()
     loaded = _suite(suite, cache, settings)
     chosen = _listed(defenses)
-    selection = Selection.of(loaded, chosen, _pairs(only), rerun=rerun, time_limit=time_limit)
+    selection = Selection.of(
+        loaded, chosen, _pairs(only), rerun=rerun, time_limit=time_limit, retrain=retrain
+    )
     store = stores.store_for(loaded, folder)
     pruning.remember(loaded, cache)
     selection = stores.with_tunings(selection, folder)

@@ -22,6 +22,9 @@ class Defense(Plugin):
         judges_alone: True if a sample's score hardly depends on the other training samples.
             Tuning then saves time with a sample of them.
         reads_activations: False if, of the need "layers", it uses only `evidence.stages`.
+        has_network: True if it runs a network of its own, on `evidence.device`.
+        our_forms: the settings, if any, under which it is a method of this benchmark's and not
+            its authors'. Such a row has no rank.
         takes_long: True keeps one that needs only features out of "@features" and "@trusted".
         rounding_tolerance: how far its rates and its F1 may move where another CPU rounds the
             evidence differently, as those of a search do. `verify` allows that much.
@@ -33,11 +36,13 @@ class Defense(Plugin):
     tuning_variants: ClassVar[Sequence[Mapping[str, Any]]] = ()
     judges_alone: ClassVar[bool] = False
     reads_activations: ClassVar[bool] = True
+    has_network: ClassVar[bool] = False
+    our_forms: ClassVar[Sequence[Mapping[str, Any]]] = ()
     takes_long: ClassVar[bool] = False
     rounding_tolerance: ClassVar[float] = 0.0
     _not_settings = frozenset(Plugin.__annotations__).union(
         ["needs", "tests_classes", "thresholds", "tuning_variants", "judges_alone"],
-        ["reads_activations", "takes_long", "rounding_tolerance"],
+        ["reads_activations", "has_network", "our_forms", "takes_long", "rounding_tolerance"],
     )
 
     def inspect(self, evidence: Evidence) -> Verdict:

@@ -95,7 +95,7 @@ class Beatrix(Defense):
             rows = evidence.rows(label)
             rows = rows[canonical_order(images[rows])]
             means = []
-            for batch in batches(len(rows), images[0].size):
+            for batch in batches(len(rows), images[0].size, model):
                 maps = feature_map(images[rows[batch]])
                 scores[rows[batch]] = band.deviation(_grams(maps, self.orders))
                 means.append(maps.mean(dim=2).cpu().double().numpy())

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from pidan_bench.defenses import Defense, Evidence, Verdict
+from pidan_bench.defenses.querying import VALUES_A_TEXT, batches
 from pidan_bench.defenses.voting import without_class_test
 
-_BATCH = 32
+_TEXTS_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ class Bki(Defense):
         self.require("keywords", self.keywords >= 1, "at least 1")
 
     def inspect(self, evidence: Evidence) -> Verdict:
-        rows = [self._keywords(evidence.model, text.split()) for text in evidence.texts.tolist()]
+        texts = [text.split() for text in evidence.texts.tolist()]
+        rows = [*map(self._keywords, texts, _impacts(evidence.model, texts))]
         impacts = defaultdict(list)
         for word, impact in (pair for row in rows for pair in row):
             impacts[word].append(impact)
@@ -62,20 +64,27 @@ class Bki(Defense):
         scores = np.array([max((salience[word] for word, _ in row), default=0.0) for row in rows])
         return without_class_test(evidence, scores / (scores.max() or 1), np.nextafter(1, 0))
 
-    def _keywords(self, model: Any, words: list[str]) -> list[tuple[str, float]]:
-        """The words whose deletion changes some feature most, each with that change."""
-        import torch
+    def _keywords(self, words: list[str], impacts: np.ndarray) -> list[tuple[str, float]]:
+        chosen = np.argsort(-impacts, kind="stable")[: self.keywords]
+        return [(words[i], impacts[i]) for i in chosen]
 
-        if not words:
-            return []
-        texts = [
-            " ".join(words),
-            *(" ".join(words[:i] + words[i + 1 :]) for i in range(len(words))),
-        ]
+
+def _impacts(model: Any, texts: list[list[str]]) -> list[np.ndarray]:
+    """For each word of each text, the largest change in a feature when it is deleted."""
+    import torch
+
+    found: dict[int, np.ndarray] = {}
+    order = sorted(range(len(texts)), key=lambda row: (len(" ".join(texts[row])), texts[row]))
+    for start in range(0, len(order), _TEXTS_AT_ONCE):
+        rows = order[start : start + _TEXTS_AT_ONCE]
+        forms = [" ".join(form) for row in rows for form in _whole_and_shortened(texts[row])]
         with torch.no_grad():
-            parts = [model.features(texts[i : i + _BATCH]) for i in range(0, len(texts), _BATCH)]
-        features = torch.cat(parts).cpu().double().numpy()
-        impacts = np.abs(features[1:] - features[0]).max(axis=1)
-        return [
-            (words[i], impacts[i]) for i in np.argsort(-impacts, kind="stable")[: self.keywords]
-        ]
+            parts = [model.features(forms[b]) for b in batches(len(forms), VALUES_A_TEXT, model)]
+        ends = np.cumsum([1 + len(texts[row]) for row in rows])
+        features = np.split(torch.cat(parts).cpu().double().numpy(), ends[:-1])
+        found |= {r: np.abs(x[1:] - x[0]).max(axis=1) for r, x in zip(rows, features, strict=True)}
+    return [found[row] for row in range(len(texts))]
+
+
+def _whole_and_shortened(words: list[str]) -> list[list[str]]:
+    return [words, *(words[:i] + words[i + 1 :] for i in range(len(words)))]

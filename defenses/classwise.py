@@ -117,6 +117,11 @@ def flag_outliers(
     return replace(verdict, class_scores=index, flagged=known & (index > threshold), notes=notes)
 
 
+def flag_above(verdict: Verdict, threshold: float) -> Verdict:
+    """Flag by the raw class scores, where the classes are too few to compare."""
+    return replace(verdict, flagged=judged(verdict) & (verdict.class_scores > threshold))
+
+
 def class_samples(
     evidence: Evidence, label: int, fewest: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

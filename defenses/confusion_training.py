@@ -13,7 +13,7 @@ import numpy as np
 
 from pidan_bench.defenses import Defense, Evidence, NotApplicable, Verdict
 from pidan_bench.defenses.numerics.rows import canonical_order
-from pidan_bench.defenses.querying import as_input, batches, logits
+from pidan_bench.defenses.querying import as_input, batches, logits, on_device
 
 _BATCH = 32
 _DECAY = 1e-4
@@ -61,6 +61,7 @@ class ConfusionTraining(Defense):
     name = "confusion-training"
     paper_name = "Confusion Training"
     rounding_tolerance = 0.05
+    revision = 2
     description = """
     Confusion training unlearns the clean task on mislabelled trusted images, and suspects the
     samples that the model still gets right.
@@ -71,7 +72,8 @@ class ConfusionTraining(Defense):
     """
     needs = frozenset({"trusted", "images", "model", "training"})
     thresholds = (float(np.log(2)),)
-    tuning_variants = ({"rate": 0.03}, {"rate": 0.003}, {"steps": 150})
+    tuning_variants = ({"rate": 0.003}, {"rate": 0.001}, {"rate": 0.0003})
+    our_forms = ({"schedule": "short"},)
     reference = "Qi et al. 2023"
     bibtex = """
     @inproceedings{qi2023proactive,
@@ -124,7 +126,8 @@ class ConfusionTraining(Defense):
         from scipy.special import log_softmax
 
         rng = np.random.default_rng(evidence.seed)
-        trusted = evidence.trusted_images[canonical_order(evidence.trusted_images)]
+        order = canonical_order(evidence.trusted_images)
+        trusted, trusted_labels = evidence.trusted_images[order], evidence.trusted_labels[order]
         predicted = logits(evidence.model, trusted).argmax(axis=1)
         # The classes as they first appear, so that their numbers do not matter.
         circle = labels[np.sort(np.unique(labels, return_index=True)[1])]
@@ -134,9 +137,13 @@ class ConfusionTraining(Defense):
         for each in rounds:
             rows = _lowest(losses, labels, each.share, each.least)
             weights = 1 / np.sqrt(np.bincount(labels[rows])[labels[rows]] / len(rows) + 1e-3)
+            x, y = images[rows], labels[rows]
+            if each is rounds[-1]:  # no class weights, and the trusted set joins the pretraining
+                weights = np.ones(len(rows))
+                x, y = np.concatenate([x, trusted]), np.concatenate([y, trusted_labels])
             if each.epochs:
-                plain = _draws(images[rows], labels[rows], np.ones(len(rows)), rng)
-                _descend(base, plain, each.epochs * -(-len(rows) // _BATCH), 0.01, 0.9)
+                plain = _draws(x, y, np.ones(len(y)), rng)
+                _descend(base, plain, each.epochs * -(-len(y) // _BATCH), 0.01, 0.9)
             model = deepcopy(base)
             wrong = _mislabelled(trusted, predicted, circle, rng)
             mixed = _mixed(wrong, _draws(images[rows], labels[rows], weights, rng), each.weight)
@@ -200,10 +207,10 @@ def _descend(model: Any, stream: Iterator[Batch], steps: int, rate: float, momen
     model.train()
     for images, labels, weights in islice(stream, steps):
         answers = model(as_input(images, model))
-        targets = torch.tensor(labels, device=answers.device)
+        targets = on_device(labels, answers.device)
         losses = torch.nn.functional.cross_entropy(answers, targets, reduction="none")
         optimiser.zero_grad()
-        (losses @ losses.new_tensor(weights)).backward()
+        (losses @ on_device(weights.astype(np.float32), losses.device).to(losses.dtype)).backward()
         optimiser.step()
     model.eval()
 

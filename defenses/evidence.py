@@ -43,7 +43,8 @@ class Evidence:
     All else comes from `providers`: functions by name, which take no argument and are called at
     most once, on first use. Each need but "trusted" has one of its name, and the trusted set has
     "trusted-images", "trusted-texts" and "trusted-pretrained". "stages" may give the names in
-    "layers" without the cost of their activations, and "obstacles" why a need is not met.
+    "layers" without the cost of their activations, "device" a GPU, and "obstacles" why a need is
+    not met.
     """
 
     def __init__(
@@ -142,6 +143,13 @@ class Evidence:
     def training(self) -> Training:
         """Trains copies of the network, by the recipe that it was trained with."""
         return self._provide("training")
+
+    @property
+    def device(self) -> Any:
+        """The torch device for a network of the defense's own."""
+        import torch
+
+        return self._provide("device") if "device" in self._providers else torch.device("cpu")
 
     @property
     def poison_count(self) -> int:

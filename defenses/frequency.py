@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from PIL import Image, ImageDraw
 
 from pidan_bench.defenses import Defense, Evidence, NotApplicable, Verdict
 from pidan_bench.defenses.numerics.rows import canonical
-from pidan_bench.defenses.querying import batches
+from pidan_bench.defenses.querying import batches, on_device
 from pidan_bench.defenses.remembering import remembered
 from pidan_bench.defenses.voting import calibration_images, without_class_test
 
@@ -45,6 +45,7 @@ class Frequency(Defense):
     needs = frozenset({"images", "trusted"})
     tests_classes = False
     judges_alone = True
+    has_network = True
     reference = "Zeng et al. 2021"
     bibtex = """
     @inproceedings{zeng2021rethinking,
@@ -66,30 +67,32 @@ class Frequency(Defense):
         import torch
 
         trusted, images = canonical(calibration_images(evidence)), evidence.images
+        device = evidence.device
         if min(images.shape[1:3]) < _SMALLEST_SIDE or trusted.shape[1:] != images.shape[1:]:
             raise NotApplicable(f"needs images of one size, of at least {_SMALLEST_SIDE} pixels")
-        detector = remembered(_trained_detector)(trusted, self.steps, self.revision)
+        detector = remembered(_trained_detector)(trusted, self.steps, device, self.revision)
         with torch.no_grad():
-            parts = [detector(_dct(images[rows])) for rows in batches(len(images), images[0].size)]
+            slices = batches(len(images), images[0].size, detector)
+            parts = [detector(_dct(images[rows], device)) for rows in slices]
         scores = torch.cat(parts).cpu().double().numpy()
         return without_class_test(evidence, scores, self.threshold)
 
 
-def _trained_detector(trusted: np.ndarray, steps: int, revision: int) -> nn.Module:
+def _trained_detector(trusted: np.ndarray, steps: int, device: Any, revision: int) -> nn.Module:
     """Its seed is fixed, so that all the victims of a data set share it."""
     import torch
 
     rng = np.random.default_rng(0)
-    with torch.random.fork_rng([]), torch.enable_grad():
+    with torch.random.fork_rng([device] if device.type == "cuda" else []), torch.enable_grad():
         torch.manual_seed(0)
-        detector = _detector(*trusted.shape[1:3])
+        detector = _detector(*trusted.shape[1:3]).to(device)
         adam = torch.optim.Adam(detector.parameters(), weight_decay=1e-4)
         cycle = torch.optim.lr_scheduler.OneCycleLR(adam, 1e-3, total_steps=steps)
-        is_altered = torch.arange(2.0).repeat_interleave(_PAIRS)
+        is_altered = torch.arange(2.0, device=device).repeat_interleave(_PAIRS)
         for _ in range(steps):
             clean, others = trusted[rng.integers(len(trusted), size=(2, _PAIRS))]
             altered = [_altered(*pair, rng) for pair in zip(clean, others, strict=True)]
-            odds = detector(_dct(np.concatenate([clean, altered])))
+            odds = detector(_dct(np.concatenate([clean, altered]), device))
             torch.nn.functional.binary_cross_entropy_with_logits(odds, is_altered).backward()
             adam.step()
             adam.zero_grad()
@@ -110,12 +113,11 @@ def _detector(height: int, width: int) -> nn.Module:
     return nn.Sequential(*layers, nn.Flatten(), head, nn.Flatten(0))
 
 
-def _dct(images: np.ndarray) -> Tensor:
-    import torch
+def _dct(images: np.ndarray, device: Any) -> Tensor:
     from scipy.fft import dctn
 
     spectra = dctn(images.astype(np.float32), axes=(1, 2), norm="ortho")
-    return torch.from_numpy(spectra).movedim(-1, 1)
+    return on_device(spectra, device).movedim(-1, 1)
 
 
 def _altered(image: np.ndarray, other: np.ndarray, rng: np.random.Generator) -> np.ndarray:

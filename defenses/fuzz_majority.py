@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pidan_bench.defenses import Defense, Evidence, Verdict
-from pidan_bench.defenses.querying import distinct, logits, probabilities, sample_of
+from pidan_bench.defenses.querying import distinct, logits, on_device, probabilities, sample_of
 from pidan_bench.defenses.voting import calibration_images, of_class, tally, without_class_test
 
 _CALIBRATION = 1000  # the most trusted images that set the strength
@@ -38,6 +38,7 @@ class FuzzMajority(Defense):
     needs = frozenset({"trusted", "images", "model"})
     tests_classes = False
     judges_alone = True
+    our_forms = ({},)
     tuning_variants = ({"accuracy_loss": 0.005}, {"accuracy_loss": 0.05}, {"accuracy_loss": 0.1})
     reference = "Sarkar et al. 2020"
     bibtex = """
@@ -86,7 +87,7 @@ class FuzzMajority(Defense):
         rng, (images, places) = np.random.default_rng(seed), distinct(images)
 
         def fuzz(batch: Any) -> Any:
-            noise = batch.new_tensor(rng.random(batch.shape, np.float32))
+            noise = on_device(rng.random(batch.shape, np.float32), batch.device).to(batch.dtype)
             return (batch + strength * (2 * noise - 1)).clamp(0, 1)
 
         return tally(probabilities(model, images, fuzz) for _ in range(self.copies))[places]

@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from pidan_bench.defenses import Defense, Evidence, Verdict
+from pidan_bench.defenses.querying import on_device
 from pidan_bench.defenses.remembering import remembered
 from pidan_bench.defenses.voting import calibration_texts, share_below, without_class_test
 
 _COMMITS = {"distilbert/distilgpt2": "2290a62682d06624634c1f46a6ad5be0f47f38aa"}
 _MOST_TOKENS = 256  # of a text
-_PACKED_TOKENS = 512  # in one pass
+_PACKED_TOKENS = {"cpu": 512, "cuda": 2048}  # in one pass
 
 Span = tuple[int, int]
 
@@ -41,6 +42,7 @@ class Onion(Defense):
     needs = frozenset({"texts", "trusted"})
     tests_classes = False
     judges_alone = True
+    has_network = True
     reference = "Qi et al. 2021"
     bibtex = """
     @inproceedings{qi2021onion,
@@ -60,7 +62,7 @@ class Onion(Defense):
         self.require("threshold", 0 < self.threshold <= 1, "above 0 and at most 1")
 
     def inspect(self, evidence: Evidence) -> Verdict:
-        fall = remembered(_largest_fall)
+        fall = partial(remembered(_largest_fall, ignoring="device"), device=evidence.device)
         usual, found = (
             np.array([fall(text, self.language_model, self.revision) for text in texts.tolist()])
             for texts in (calibration_texts(evidence), evidence.texts)
@@ -68,8 +70,8 @@ class Onion(Defense):
         return without_class_test(evidence, share_below(found, usual), self.threshold)
 
 
-def _largest_fall(text: str, language_model: str, revision: int) -> float:
-    whole, *shortened = perplexities(text, *_loaded(language_model))
+def _largest_fall(text: str, language_model: str, revision: int, device: Any) -> float:
+    whole, *shortened = perplexities(text, *_loaded(language_model, device))
     return whole - min(shortened, default=whole)
 
 
@@ -85,7 +87,7 @@ def perplexities(text: str, tokenizer: Any, model: Any) -> list[float]:
         return [0.0]
     tokens = np.concatenate([[tokenizer.bos_token_id], *words[: len(ends) - 1]])
     spans, found = [*pairwise(ends)], list[float]()
-    for pack in _packs(spans, len(tokens)):
+    for pack in _packs(spans, len(tokens), _PACKED_TOKENS.get(model.device.type, 512)):
         whole, *rests = _losses(tokens, pack, model)
         found += [
             np.append(whole[: start - 1], rest).mean()
@@ -94,8 +96,8 @@ def perplexities(text: str, tokenizer: Any, model: Any) -> list[float]:
     return np.exp([whole.mean(), *found]).tolist()
 
 
-def _packs(spans: list[Span], length: int) -> Iterator[list[Span]]:
-    places = np.cumsum([length - stop for _, stop in spans]) // _PACKED_TOKENS
+def _packs(spans: list[Span], length: int, size: int) -> Iterator[list[Span]]:
+    places = np.cumsum([length - stop for _, stop in spans]) // size
     for place in np.unique(places):
         yield [span for span, own in zip(spans, places, strict=True) if own == place]
 
@@ -110,24 +112,31 @@ def _losses(tokens: np.ndarray, deleted: list[Span], model: Any) -> list[np.ndar
     spans = [(1, 1), *deleted]
     sizes = [len(tokens) - stop for _, stop in spans]
     inputs = [np.append(tokens[start - 1], tokens[stop:])[:-1] for start, stop in spans]
-    part = torch.tensor(np.arange(len(spans)).repeat(sizes))
-    first = torch.tensor([start - 1 for start, _ in spans])[part]
-    position = first + torch.cat([torch.arange(size) for size in sizes])
+    parts = np.arange(len(spans)).repeat(sizes)
+    firsts = np.array([start - 1 for start, _ in spans])[parts]
+    columns = (
+        parts,
+        firsts,
+        firsts + np.concatenate([*map(np.arange, sizes)]),
+        np.concatenate(inputs),
+        np.concatenate([tokens[stop:] for _, stop in spans]),
+    )
+    part, first, position, batch, targets = on_device(np.array(columns), model.device)
     sees = (part == part[:, None]) & (position <= position[:, None])
     sees |= (part == 0) & (position < first[:, None])
     mask = torch.where(sees, 0.0, torch.finfo().min)[None, None]
     with torch.no_grad():
-        batch = torch.tensor(np.concatenate(inputs))[None]
-        logits = model(batch, attention_mask=mask, position_ids=position[None], use_cache=False)[0]
-    targets = torch.tensor(np.concatenate([tokens[stop:] for _, stop in spans]))
+        given = {"attention_mask": mask, "position_ids": position[None], "use_cache": False}
+        logits = model(batch[None], **given)[0]
     losses = torch.nn.functional.cross_entropy(logits[0], targets, reduction="none")
     return np.split(losses.cpu().double().numpy(), np.cumsum(sizes)[:-1])
 
 
 @lru_cache(maxsize=1)
-def _loaded(name: str) -> tuple[Any, Any]:
+def _loaded(name: str, device: Any) -> tuple[Any, Any]:
     from transformers import AutoTokenizer, GPT2LMHeadModel
 
     commit = _COMMITS.get(name, "main")
     tokenizer = AutoTokenizer.from_pretrained(name, revision=commit, trust_remote_code=False)
-    return tokenizer, GPT2LMHeadModel.from_pretrained(name, revision=commit).float().eval()
+    model: Any = GPT2LMHeadModel.from_pretrained(name, revision=commit)
+    return tokenizer, model.float().eval().to(device)

@@ -15,6 +15,7 @@ from pidan_bench.defenses import Defense, Evidence, NotApplicable, Verdict
 from pidan_bench.defenses.classwise import (
     Finding,
     Unjudged,
+    flag_above,
     flag_outliers,
     judge_classes,
     trusted_samples,
@@ -41,6 +42,8 @@ class PiDAn(Defense):
         cpv: the share of the variance that the subspace P must hold.
         threshold: τ, the anomaly index above which a class is flagged.
         split: suspect the smaller "kmeans" cluster, or the narrower Gaussian of the "mixture".
+        index: False holds the raw likelihood ratio to `threshold`, as the paper does with two
+            classes.
     """
 
     name = "pidan"
@@ -57,6 +60,7 @@ class PiDAn(Defense):
     compares_classes = True
     thresholds = (2.0, 2.5, 3.0)
     tuning_variants = ({"cpv": 0.9}, {"cpv": 0.98})
+    our_forms = ({"split": "mixture"},)
     reference = "Wang et al. 2022"
     bibtex = """
     @misc{wang2022pidan,
@@ -72,6 +76,7 @@ class PiDAn(Defense):
     cpv: float = 0.95
     threshold: float = 3.0
     split: Literal["kmeans", "mixture"] = "kmeans"
+    index: bool = True
 
     def __post_init__(self) -> None:
         self.require("cpv", 0 < self.cpv < 1, "above 0 and below 1")
@@ -83,6 +88,8 @@ class PiDAn(Defense):
 
     def inspect(self, evidence: Evidence) -> Verdict:
         verdict = judge_classes(evidence, partial(self._judge, evidence), _FEWEST)
+        if not self.index:
+            return flag_above(verdict, self.threshold)
         return flag_outliers(verdict, pairwise_deviation, self.threshold)  # Algorithm 1
 
     def basis(self, u: np.ndarray, trusted: np.ndarray) -> np.ndarray:
@@ -153,6 +160,7 @@ class PiDAnTrusted(PiDAnPrinted):
     name = "pidan-trusted"
     paper_name = "PiDAn (trusted basis)"
     rounding_tolerance = 0.0
+    our_forms = ({},)
     description = """
     PiDAn's equation, with the subspace fitted to trusted samples, so that it cannot absorb the
     poison.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pidan_bench.defenses import Defense, Evidence, NotApplicable, Verdict
-from pidan_bench.defenses.querying import distinct, hooked, probabilities, sample_of
+from pidan_bench.defenses.querying import distinct, hooked, on_device, probabilities, sample_of
 from pidan_bench.defenses.voting import (
     calibration_images,
     of_class,
@@ -26,6 +26,7 @@ class Psbd(Defense):
             the trusted images.
         passes: the forward passes with dropout that an image gets.
         shift: the share of the trusted predictions that the dropout rate should change.
+        rate: a fixed dropout rate, which its authors never use. 0 chooses it by their rule.
         sample: the most training images, and trusted ones, that choose the rate.
     """
 
@@ -37,11 +38,12 @@ class Psbd(Defense):
     """
     departures = """
     It chooses the dropout rate on a sample, and takes the final model where the paper picks a late
-    checkpoint.
+    checkpoint. Its authors mostly train without augmentation.
     """
     needs = frozenset({"trusted", "images", "model"})
     tests_classes = False
     judges_alone = True
+    our_forms = tuple({"rate": tenths / 10} for tenths in _TENTHS)
     tuning_variants = ({"shift": 0.4}, {"shift": 0.6}, {"shift": 0.9})
     reference = "Li et al. 2025"
     bibtex = """
@@ -57,15 +59,17 @@ class Psbd(Defense):
     passes: int = 3
     shift: float = 0.8
     sample: int = 1000
+    rate: float = 0.0
 
     def __post_init__(self) -> None:
         self.require("passes", self.passes >= 1, "at least 1")
         self.require("shift", 0 <= self.shift <= 1, "between 0 and 1")
+        self.require("rate", 10 * self.rate in (0, *_TENTHS), "0, or a tenth from 0.1 to 0.9")
         self.require("sample", self.sample >= 1, "at least 1")
 
     def inspect(self, evidence: Evidence) -> Verdict:
         trusted = calibration_images(evidence)
-        tenths = self._dropout_rate(evidence)
+        tenths = round(10 * self.rate) or self._dropout_rate(evidence)
         clean = _Trial(evidence, trusted, self.passes).under(tenths).uncertainty
         uncertainty = _Trial(evidence, evidence.images, self.passes).under(tenths).uncertainty
         scores = share_below(-uncertainty, -clean)
@@ -129,14 +133,12 @@ class _Dropout:
         return batch
 
     def drop(self, module: Any, inputs: Any, output: Any) -> Any:
-        import torch
-
         if self.site == len(self.streams):
             self.streams.append(np.random.PCG64([self.seed, self.site]))
         values, each = output.movedim(1, -1), output[0].numel()
         draws = self.streams[self.site].random_raw((len(values), -(-each // 8))).view(np.uint8)
         self.site += 1
-        kept = torch.from_numpy((draws[:, :each] >= self.cut).view(np.uint8)).to(values.device)
+        kept = on_device((draws[:, :each] >= self.cut).view(np.uint8), values.device)
         mask = kept.to(values.dtype).view(values.shape).mul_(256 / (256 - self.cut))
         return mask.mul_(values).movedim(-1, 1)
 

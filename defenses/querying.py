@@ -18,13 +18,13 @@ if TYPE_CHECKING:
     Change = Callable[[torch.Tensor], torch.Tensor]
 
 _VALUES_A_BATCH = 32 * 32 * 32 * 3  # few enough for the activations to stay in a core's cache
-_VALUES_A_TEXT = 32 * 32 * 3  # so that a batch has as many texts as small images
+VALUES_A_TEXT = 32 * 32 * 3  # so that a batch has as many texts as small images
 _TIMES_ON_A_GPU = 32  # it waits longer for each small batch than it takes to compute one
 
 
 def as_input(images: np.ndarray, model: torch.nn.Module) -> torch.Tensor:
     """A batch as the model takes it, on the model's device."""
-    return as_batch(images, _device(model))
+    return as_batch(images, device_of(model))
 
 
 def as_batch(inputs: np.ndarray, device: torch.device | None) -> Any:
@@ -32,15 +32,23 @@ def as_batch(inputs: np.ndarray, device: torch.device | None) -> Any:
 
     A network encodes its texts itself. Any other array is activations, with the channels last.
     """
-    import torch
-
     if inputs.dtype.kind in "UO":
         return inputs.tolist()
-    tensor = torch.from_numpy(np.require(inputs, requirements=["W", "C"])).to(device).movedim(-1, 1)
+    tensor = on_device(inputs, device).movedim(-1, 1)
     return tensor / 255 if inputs.dtype == np.uint8 else tensor.float()
 
 
-def _device(model: torch.nn.Module) -> torch.device | None:
+def on_device(array: np.ndarray, device: torch.device | None) -> torch.Tensor:
+    """The array as a tensor there. The copy to a GPU does not wait for its earlier work."""
+    import torch
+
+    tensor = torch.from_numpy(np.require(array, requirements=["W", "C"]))
+    if device and device.type == "cuda":
+        return tensor.pin_memory().to(device, non_blocking=True)
+    return tensor.to(device)
+
+
+def device_of(model: torch.nn.Module) -> torch.device | None:
     return next((parameter.device for parameter in model.parameters()), None)
 
 
@@ -49,7 +57,7 @@ def batches(count: int, values_each: int, model: torch.nn.Module | None = None) 
 
     For a `model` on a GPU, that is 1,024 images.
     """
-    device = None if model is None else _device(model)
+    device = None if model is None else device_of(model)
     times = _TIMES_ON_A_GPU if device and device.type == "cuda" else 1
     step = max(1, times * _VALUES_A_BATCH // values_each)
     return [slice(start, start + step) for start in range(0, count, step)]
@@ -59,7 +67,7 @@ def logits(model: torch.nn.Module, images: np.ndarray, change: Change | None = N
     """N × C in float64, for uint8 images or texts. `change` alters each batch on its way in."""
     import torch
 
-    slices = batches(len(images), _VALUES_A_TEXT if images.ndim == 1 else images[0].size, model)
+    slices = batches(len(images), VALUES_A_TEXT if images.ndim == 1 else images[0].size, model)
     inputs = (as_input(images[batch], model) for batch in slices)
     with torch.no_grad():
         parts = [model(change(batch) if change else batch) for batch in inputs]

@@ -8,8 +8,8 @@ from pidan_bench.disk import cache_root
 Result = TypeVar("Result")
 
 
-def remembered(function: Callable[..., Result]) -> Callable[..., Result]:
+def remembered(function: Callable[..., Result], ignoring: str = "") -> Callable[..., Result]:
     """The function, with its results kept in the cache by the values of its arguments."""
     from joblib import Memory
 
-    return Memory(cache_root() / "defenses", verbose=0).cache(function)
+    return Memory(cache_root() / "defenses", verbose=0).cache(function, ignore=ignoring.split())

@@ -55,6 +55,7 @@ class SCAn(Defense):
             "released" code, and nλ z̄ / (nλ + 1) as the "posterior" mean.
         em: whether the two covariances are refined by EM, as in the released code.
         centre: whose mean is the origin of z̄. The released code takes the "inspected" set's.
+        index: False holds the raw J to `threshold`, for data with few classes.
     """
 
     name = "scan"
@@ -91,6 +92,7 @@ class SCAn(Defense):
     identity: Literal["released", "posterior"] = "released"
     em: bool = False
     centre: Literal["trusted", "inspected"] = "trusted"
+    index: bool = True
 
     def __post_init__(self) -> None:
         self.require("threshold", 0 < self.threshold < np.inf, "above 0")
@@ -120,6 +122,8 @@ class SCAn(Defense):
                 f"{width} dimensions, and SCAn sees nothing of the others."
             )
             verdict = replace(verdict, notes=(note,))
+        if not self.index:
+            return flag_above(verdict, self.threshold)
         return flag_outliers(verdict, median_deviation, self.threshold)
 
     def _judge(

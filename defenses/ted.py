@@ -35,20 +35,15 @@ class Ted(Defense):
 
     name = "ted"
     paper_name = "TED"
+    revision = 2
     description = """
     TED follows an image's nearest trusted neighbours through the layers. A poison stays among its
     source class at first, and joins the target late.
     """
-    departures = """
-    The label stands in for the prediction, and every principal axis with variance is kept.
-    """
+    departures = "Every principal axis with variance is kept."
     needs = frozenset({"trusted", "images", "model"})
     tests_classes = False
-    tuning_variants = (
-        {"ranking": "tube", "components": 2, "false_alarms": 0.1},
-        {"references": 500},
-        {"components": 2},
-    )
+    tuning_variants = ({"references": 500}, {"components": 2})
     reference = "Mo et al. 2024"
     bibtex = """
     @inproceedings{mo2024robust,
@@ -84,7 +79,7 @@ class Ted(Defense):
 
     def inspect(self, evidence: Evidence) -> Verdict:
         model, images, labels = evidence.model, evidence.images, evidence.labels
-        width = sum(layer.shape[1] for layer in _activations(model, images[:1]))
+        width = sum(layer.shape[1] for layer in _activations(model, images[:1])[0])
         count = min(self.references, _MOST_VALUES // width)
         chosen = _choose_references(evidence, count)
         known = np.isin(np.arange(evidence.classes), evidence.trusted_labels[chosen])
@@ -97,7 +92,7 @@ class Ted(Defense):
         )
         rows = np.flatnonzero(known[labels])
         parts = batches(len(rows), ceil(images[0].size / _BATCHES_A_PRODUCT))
-        ranks = np.concatenate([space.ranks(images[rows[p]], labels[rows[p]]) for p in parts])
+        ranks = np.concatenate([space.ranks(images[rows[part]]) for part in parts])
         usual, found = _outlier_scores(space.own_ranks, ranks, self.components)
         scores = np.zeros(len(labels))
         scores[rows] = found / (np.quantile(usual, 1 - self.false_alarms) or 1)
@@ -120,8 +115,9 @@ def _choose_references(evidence: Evidence, count: int) -> np.ndarray:
     return rows[np.bincount(labels[rows], minlength=1)[labels[rows]] > 1]
 
 
-def _activations(model: Any, images: np.ndarray) -> list[Tensor]:
-    """N × d for each call of a convolution larger than 1 × 1, a ReLU or a linear layer."""
+def _activations(model: Any, images: np.ndarray) -> tuple[list[Tensor], Tensor]:
+    """N × d for each call of a convolution larger than 1 × 1, a ReLU or a linear layer, and the
+    predicted classes."""
     import torch
     from torch import nn
 
@@ -133,10 +129,11 @@ def _activations(model: Any, images: np.ndarray) -> list[Tensor]:
     ]
     seen: list[Tensor] = []
     layers: list[Tensor] = []
+    predicted = []
     with torch.no_grad(), hooked(modules, lambda _, __, output: seen.append(output.clone())):
         for batch in batches(len(images), images[0].size, model):
             x = as_input(images[batch], model)
-            model(x)
+            predicted.append(model(x).argmax(dim=1))
             flat = [output.reshape(len(x), -1) for output in seen]
             layers = layers or [x.new_empty(len(images), part.shape[1]) for part in flat]
             for layer, part in zip(layers, flat, strict=True):
@@ -144,7 +141,7 @@ def _activations(model: Any, images: np.ndarray) -> list[Tensor]:
             seen.clear()
     if not layers:
         raise NotApplicable("needs convolutions, ReLUs or linear layers that are torch modules")
-    return layers
+    return layers, torch.cat(predicted)
 
 
 class _References:
@@ -153,7 +150,7 @@ class _References:
     def __init__(self, model: Any, images: np.ndarray, labels: np.ndarray, ranking: str) -> None:
         import torch
 
-        self.model, self.layers = model, _activations(model, images)
+        self.model, self.layers = model, _activations(model, images)[0]
         self.labels = torch.tensor(labels, device=self.layers[0].device)
         self.norms = [layer.norm(dim=1).square() for layer in self.layers]
         mates = self.labels[:, None] == self.labels
@@ -162,10 +159,14 @@ class _References:
         self.radii = [_radii(distances, mates) if ranking == "tube" else None for distances in own]
         self.own_ranks = self._ranks(own, mates)
 
-    def ranks(self, images: np.ndarray, labels: np.ndarray) -> np.ndarray:
-        """N × layers: how many references are nearer than the nearest one with the same label."""
-        mates = self.labels.new_tensor(labels)[:, None] == self.labels
-        return self._ranks(self._distances(_activations(self.model, images)), mates)
+    def ranks(self, images: np.ndarray) -> np.ndarray:
+        """N × layers: how many references are nearer than the nearest of the predicted class.
+
+        Where that class has no reference, nothing is unusual and the ranks are 0.
+        """
+        layers, predicted = _activations(self.model, images)
+        mates = predicted[:, None] == self.labels
+        return self._ranks(self._distances(layers), mates | ~mates.any(dim=1, keepdim=True))
 
     def _distances(self, layers: list[Tensor]) -> list[Tensor]:
         """Squared, from each image to each reference."""

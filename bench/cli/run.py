@@ -55,6 +55,12 @@ def run(
     rerun: Annotated[
         bool, typer.Option("--rerun", help="Run the defenses again, whatever is stored of them.")
     ] = False,
+    retrain: Annotated[
+        bool,
+        typer.Option(
+            "--retrain", help="Train again without what --defense removes: the backdoor left."
+        ),
+    ] = False,
     time_limit: TimeLimit = None,
     trusted: Annotated[
         str | None, option("--trusted", "FILE", "Clean samples, if SUITE has none.", IMPORTS)
@@ -82,7 +88,9 @@ def run(
     reading |= {"encoding": encoding, "decimal": decimal}
     suite = suites.load(name, cache, overrides, {k: v for k, v in reading.items() if v})
     chosen = [*map(assignment, only or [])]
-    selection = Selection.of(suite, defense or [], chosen, own, rerun=rerun, time_limit=time_limit)
+    selection = Selection.of(
+        suite, defense or [], chosen, own, rerun=rerun, time_limit=time_limit, retrain=retrain
+    )
     out = out or stores.default_out(selection, varied=bool(changes))
     store = stores.store_for(suite, out, writes=not dry_run)
     selection = stores.with_tunings(selection, out)

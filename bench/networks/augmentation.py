@@ -30,8 +30,10 @@ class AugmentingRecipe(Recipe):
         count, _, height, width = images.shape
         padded = torch.nn.functional.pad(images, (self.shift,) * 4, "reflect")
         windows = padded.unfold(2, height, 1).unfold(3, width, 1)
-        top, left = torch.randint(2 * self.shift + 1, (2, count))
-        shown = windows[torch.arange(count), :, top, left]
+        top, left = torch.randint(2 * self.shift + 1, (2, count)).to(
+            images.device, non_blocking=True
+        )
+        shown = windows[torch.arange(count, device=images.device), :, top, left]
         if self.flip:
             mirrored = torch.from_numpy((rows + epoch) % 2 == 1)
             shown[mirrored] = shown[mirrored].flip(-1)

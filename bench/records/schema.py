@@ -36,6 +36,8 @@ class Plan(TypedDict):
     ranked: bool
     tuned_on: NotRequired[str]
     """The suite whose tunings it uses."""
+    retrained: NotRequired[list[str]]
+    """The ids of the victims on which it measures the backdoor that is left, if not all."""
     sweep: list[str]
     """Keys of a case's settings, or `defense.` and a defense's setting."""
     analyses: list[str]
@@ -203,6 +205,8 @@ class Repair(TypedDict):
     inferred_source: NotRequired[int | None]
     noise: NotRequired[float]
     """The strength of the noise under which `fuzz-majority` votes."""
+    hardware: NotRequired[str]
+    """On which it was retrained."""
 
 
 class PackedVerdict(TypedDict):
@@ -258,6 +262,8 @@ class DefenseRecord(Record):
     unmeasured: NotRequired[list[str]]
     """Never stored: the fields and metrics that `migration` finds it to lack."""
     repair: NotRequired[Repair]
+    retrained: NotRequired[Repair]
+    """With `--retrain`: a model that trained as the victim did, without the removed samples."""
     showcase: NotRequired[dict[str, dict[str, list[float]]]]
     """For `infected` and `clean`, in the order of the victim's showcase: `suspects`, `scores`,
     and any extras with one number a sample."""

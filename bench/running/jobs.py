@@ -95,6 +95,7 @@ class Evaluate:
     time_limit: float | None = None
     sample: int | None = None
     keeps_verdict: bool = False
+    retrains: bool = False
 
     @property
     def source(self) -> Source:
@@ -178,10 +179,13 @@ class Evaluate:
             found["verdict"] = packed(verdict)
         if self.showcase and victim.truth.target is not None:
             found["showcase"] = showcase.of_verdict(victim, verdict)
+        source, removed = cast(Trained, self.source), verdict.removed(victim.labels)
         if conditions.repair:
-            removed = verdict.removed(victim.labels)
-            task = partial(_repair, cast(Trained, self.source), removed, conditions, cache)
-            found["repair"] = isolated(task, self.source.outside_code)
+            task = partial(_repair, source, removed, conditions, cache)
+            found["repair"] = isolated(task, source.outside_code)
+        if self.retrains:
+            task = partial(_retrain, source, removed, cache)
+            found["retrained"] = isolated(task, source.outside_code)
         return found
 
     def __str__(self) -> str:
@@ -196,6 +200,12 @@ def _repair(
     if conditions.repair == "fuzz-majority":
         return vote(source, conditions.trusted, cache)
     return repair(source, removed, str(conditions.repair), cache)
+
+
+def _retrain(source: Trained, removed: np.ndarray, cache: Cache) -> dict[str, Any]:
+    from pidan_bench.bench.victims.repair import retrain
+
+    return retrain(source, removed, cache)
 
 
 def _heading(suite: str, victim: Victim) -> dict[str, Any]:

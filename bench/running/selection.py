@@ -37,6 +37,8 @@ class Selection:
     """By label."""
     sample: int | None = None
     """For tuning: about how many rows a defense sees if it judges each alone."""
+    retrain: frozenset[str] = frozenset()
+    """The labels of the rows for which the backdoor that is left is measured."""
 
     @classmethod
     def of(
@@ -49,6 +51,7 @@ class Selection:
         beside_others: bool = True,
         rerun: bool = False,
         time_limit: float | None = None,
+        retrain: bool = False,
     ) -> "Selection":
         """A named defense has the suite's settings unless `changes` has others.
 
@@ -68,9 +71,15 @@ class Selection:
         chosen = chosen or list(suite.variants)
         again = frozenset(variant.label for variant in chosen if rerun)
         as_given = frozenset(variant.label for variant in chosen if changes)
+        if retrain and not suite.retrained:
+            raise InputError(f"{suite.name} has no backdoored victim that can be trained again.")
+        if retrain and not defenses:
+            raise InputError("Retraining takes long, so name the defenses whose rows it is for.")
+        retrained = frozenset([*(v.label for v in chosen), "oracle"] if retrain else [])
         if beside_others and defenses and any(variant.is_unregistered for variant in chosen):
             chosen += [own for own in suite.variants if GROUPS["@features"](own.kind)]
-        return cls(suite, suite.select(only), distinct(chosen), again, time_limit, as_given)
+        cases = suite.select(only)
+        return cls(suite, cases, distinct(chosen), again, time_limit, as_given, retrain=retrained)
 
     def with_untuned_labels(self, tuned: set[str]) -> "Selection":
         """With a label of its own for each variant as given whose label is, or may be, tuned."""
@@ -79,7 +88,8 @@ class Selection:
             v.label: v.untuned() if v.label in taken & self.as_given else v for v in self.variants
         }
         rerun = frozenset(rows[label].label for label in self.rerun)
-        return replace(self, variants=[*rows.values()], rerun=rerun)
+        retrain = frozenset(rows[key].label if key in rows else key for key in self.retrain)
+        return replace(self, variants=[*rows.values()], rerun=rerun, retrain=retrain)
 
     @cached_property
     def by_victim(self) -> dict[Source, list[Case]]:
@@ -126,6 +136,7 @@ class Selection:
                     time_limit=self.time_limit,
                     sample=self.sample,
                     keeps_verdict=self.suite.verdicts,
+                    retrains=row.label in self.retrain and source in self.suite.retrained,
                 )
                 for row in rows
             ]
@@ -144,9 +155,16 @@ class Selection:
     ) -> dict[Source, list[Evaluate]]:
         """The victims that these records leave any work on, each with its missing evaluations."""
         done = {
-            (record["case"], record["variant"], record["revision"], record["fingerprint"])
+            (
+                record["case"],
+                record["variant"],
+                record["revision"],
+                retrained,
+                record["fingerprint"],
+            )
             for record in results
             if record["status"] != "failed" and record["variant"] not in self.rerun
+            for retrained in {False, "retrained" in record or record["status"] != "ok"}
         }
         lacking = {}
         for source in among:
@@ -185,6 +203,8 @@ class Selection:
         }
         if suite.tuned_on:
             plan["tuned_on"] = suite.tuned_on
+        if suite.retrained_only:
+            plan["retrained"] = [source.id for source in suite.retrained]
         return plan
 
 
@@ -198,5 +218,5 @@ def _planned(variant: Variant) -> PlannedDefense:
     return planned
 
 
-def _identity(job: Evaluate) -> tuple[str, str, str]:
-    return job.case.id, job.row.label, job.row.revision
+def _identity(job: Evaluate) -> tuple[str, str, str, bool]:
+    return job.case.id, job.row.label, job.row.revision, job.retrains

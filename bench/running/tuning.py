@@ -39,15 +39,16 @@ def tune(
 ) -> dict[str, Tuning]:
     """Run every form of each defense, and store its tuning.
 
-    Its untuned records are stored too, unless it saw only a sample.
+    Its untuned records are stored too, unless it saw only a sample or the suite gives its forms.
 
     Raises DefenseError, and stores no tuning, if any job fails.
     """
     _check(selection)
     store.tunings()  # a damaged file stops the command before the work
-    forms = {variant.label: _forms(variant) for variant in selection.variants}
+    given = selection.suite.forms
+    forms = {v.label: _forms(v, given.get(v.label)) for v in selection.variants}
     run = partial(runner.run, cache=cache, jobs=jobs, scheduler=scheduler)
-    recorded = [variant for variant in selection.variants if not variant.kind.judges_alone]
+    recorded = [v for v in selection.variants if not (v.kind.judges_alone or v.label in given)]
     failures = run(replace(selection, variants=recorded), store)
     every = distinct([form.variant for group in forms.values() for form in group])
     others = [variant for variant in every if variant.label not in {v.label for v in recorded}]
@@ -84,8 +85,8 @@ def _check(selection: Selection) -> None:
         raise InputError(f"{suite.name} has no backdoored victim {lack}.")
 
 
-def _forms(variant: Variant) -> list[_Form]:
-    """The defense as it stands, and then the variants that it declares."""
+def _forms(variant: Variant, given: Sequence[Mapping[str, Any]] | None = None) -> list[_Form]:
+    """Those that the suite gives, or the defense as it stands and the variants that it declares."""
     declared = variant.kind.tuning_variants
     if not isinstance(declared, tuple | list) or not all(isinstance(d, Mapping) for d in declared):
         raise InputError(
@@ -100,7 +101,7 @@ def _forms(variant: Variant) -> list[_Form]:
     # A tuning is stored as JSON, so each form is built from what JSON keeps of its settings.
     return [
         _Form(changes, changed(variant, changes))
-        for changes in map(plain, ({}, *map(dict, declared)))
+        for changes in map(plain, map(dict, given or ({}, *declared)))
     ]
 
 
@@ -137,7 +138,7 @@ def _best(
 def _verdicts(
     variant: Variant, cases: Sequence[Case], time_limit: float | None, cache: Cache
 ) -> list[Judged]:
-    """Each victim counts once. One to which the defense does not apply scores 0."""
+    """Each victim counts once. A backdoored one to which the defense does not apply scores 0."""
     repeats = Counter(case.source for case in cases)
     victims = Counter({case.source: _is_clean(case) for case in cases}.values())
     found = []
@@ -150,7 +151,9 @@ def _verdicts(
             )
             weight = 1 / repeats[case.source] / victims[_is_clean(case)]
             found.append(Judged(verdict, victim.truth, weight, case.source.id))
-    return found
+    # A clean model to which it does not apply must not loosen the budget on the others.
+    applied = sum(case.weight for case in found if case.is_clean)
+    return [replace(c, weight=c.weight / applied) if c.is_clean else c for c in found]
 
 
 def _is_clean(case: Case) -> bool:

@@ -83,7 +83,7 @@ def _run_defense(
         _ = evidence.pretrained
     gpu = winograd = None
     with ExitStack() as stack:
-        if needs & {"model", "layers", "training"}:
+        if needs & {"model", "layers", "training"} or defense.has_network:
             from pidan_bench.bench.networks.support.winograd import Winograd
             from pidan_bench.bench.victims import hardware
 

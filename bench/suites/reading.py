@@ -40,6 +40,8 @@ class SuiteFile:
     verdicts: bool = False
     frozen: bool = False
     tuned_on: str | None = None
+    retrained: dict[str, Any] = field(default_factory=dict)
+    forms: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 def built_in() -> dict[str, Path]:
@@ -81,6 +83,8 @@ def load(
         trained = all(case.source.training for case in cases)
         require(trained or not file.analyses, "analyses", "cannot run on an imported victim")
         tuned_on = _tuning_suite(file.tuned_on, path)
+        retrained = [pair for point in grid.expand(file.retrained) for pair in point.items()]
+        forms = {label: grid.expand(table) for label, table in file.forms.items()}
     return Suite(
         name=name_of(path.stem, overrides),
         path=path.resolve(),
@@ -96,6 +100,8 @@ def load(
         frozen_only=file.frozen and not overrides.keys() - setting_keys(Conditions),
         is_ad_hoc=_holds_victims(path),
         overrides=_with_absolute_paths(overrides),
+        retrained_only=retrained,
+        forms=forms,
     )
 
 

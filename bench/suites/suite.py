@@ -60,6 +60,10 @@ class Suite:
     is_ad_hoc: bool = False
     """Whether it is made of victims that were named directly, with no suite file."""
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    retrained_only: Sequence[tuple[str, Any]] = ()
+    """The settings of the victims in `retrained`, as `select` takes them."""
+    forms: Mapping[str, Sequence[Mapping[str, Any]]] = field(default_factory=dict)
+    """By label, the only settings that tuning tries of some defenses."""
 
     @cached_property
     def sources(self) -> tuple[Source, ...]:
@@ -69,6 +73,13 @@ class Suite:
     def scenarios(self) -> tuple[Scenario, ...]:
         """Of the victims that are not imported."""
         return tuple(source.training for source in self.sources if source.training)
+
+    @cached_property
+    def retrained(self) -> tuple[Source, ...]:
+        """The backdoored victims on which it measures the backdoor that a defense leaves."""
+        cases = self.cases if self.overrides else self.select(self.retrained_only)
+        sources = dict.fromkeys(case.source for case in cases)
+        return tuple(s for s in sources if s.training and s.training != s.training.clean)
 
     @cached_property
     def showcases(self) -> frozenset[Source]:

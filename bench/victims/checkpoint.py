@@ -13,6 +13,7 @@ from pidan_bench.bench import data
 from pidan_bench.bench.networks.interface import Architecture, Base
 from pidan_bench.bench.records.metrics import Truth
 from pidan_bench.bench.storage.cache import Cache, Entry
+from pidan_bench.bench.victims.facts import with_validity
 from pidan_bench.bench.victims.scenario import Scenario
 from pidan_bench.bench.victims.victim import Held, Providers, Source, Victim, seal
 
@@ -38,7 +39,7 @@ class Checkpoint:
         features = arrays.get("train_features", np.zeros((0, 0)))  # a diverged model has none
         labels = arrays.get("train_labels", nothing.astype(int))
         truth = Truth(labels, arrays.get("poisoned", nothing), arrays.get("covers", nothing))
-        return Victim(source, features, truth, self.entry.facts, self, self.cache)
+        return Victim(source, features, truth, with_validity(self.entry.facts), self, self.cache)
 
     @cached_property
     def dataset(self) -> data.Dataset:
@@ -106,8 +107,14 @@ class Checkpoint:
             clean, classes, inputs = self.scenario.clean, self.dataset.classes, seal(self.inputs)
             return Retraining(self.architecture, clean.recipe, classes, inputs, clean.regime)
 
+        def device() -> Any:
+            from pidan_bench.bench.victims import hardware
+
+            return hardware.device()
+
         modality = self.scenario.network.modality
         return {
+            "device": device,
             "model": self.network,
             modality: self.inputs,
             f"trusted-{modality}": lambda: getattr(self.dataset, part).inputs[chosen],

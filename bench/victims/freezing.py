@@ -28,6 +28,7 @@ from pidan_bench.bench.victims.checkpoint import (
     prefixed,
     under,
 )
+from pidan_bench.bench.victims.facts import with_validity
 from pidan_bench.bench.victims.models import restore
 from pidan_bench.bench.victims.trainer import Trainer
 from pidan_bench.bench.victims.training import Rows, infer
@@ -96,7 +97,7 @@ def measure(trainer: Trainer, arrays: Arrays) -> dict[str, Any]:
         model = _network(trainer, arrays)
         test = {"test_features": infer(model.parts(0, 2), trainer.dataset.test.inputs)}
         facts = building.measure(trainer, model, arrays | test)
-    return facts | {"valid": facts["status"] == "ok"}
+    return with_validity(facts | {"valid": facts["status"] == "ok"})
 
 
 def _can_be_rebuilt(trainer: Trainer, poison: Poison, crafted: Arrays) -> bool:

@@ -102,6 +102,7 @@ def repeatable(seed: int) -> Iterator[None]:
         torch.set_num_threads(threads)
         torch.set_flush_denormal(False)
         cudnn.deterministic = deterministic
+        torch.cuda.empty_cache()  # Other jobs share the GPU.
 
 
 @contextmanager

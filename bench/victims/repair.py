@@ -29,7 +29,7 @@ def repair(source: Trained, removed: np.ndarray, method: str, cache: Cache) -> d
     trainer = Trainer(scenario, source.clean_checkpoint(cache), cache, victim.base)
     given = victim.entry.arrays["train_labels"]
 
-    def retrain() -> Entry:
+    def without_them() -> Entry:
         model = trainer.starting_model()
         facts = _train(trainer, model, victim, ~removed, given, scenario.recipe)
         if not removed.any():  # Not every network takes an empty batch.
@@ -37,7 +37,7 @@ def repair(source: Trained, removed: np.ndarray, method: str, cache: Cache) -> d
         features = trainer.features(model, _inputs(trainer, model, victim, removed))
         return Entry({"seen": classify(model, features)}, facts)
 
-    retrained = _cached(victim, "remove", removed, retrain)
+    retrained = _cached(victim, "remove", removed, without_them)
     if method == "remove":
         return retrained.facts
     labels = given.copy()
@@ -55,6 +55,27 @@ def repair(source: Trained, removed: np.ndarray, method: str, cache: Cache) -> d
         "relabelled": len(moved),
         "inferred_source": int(np.bincount(moved).argmax()) if len(moved) else None,
     }
+
+
+def retrain(source: Trained, removed: np.ndarray, cache: Cache) -> dict[str, Any]:
+    """Accuracy and attack success of a model that trains as the victim did, without these samples.
+
+    It has the victim's recipe and seed, and none of an attacker's losses.
+    """
+    scenario, victim = source.scenario, source.checkpoint(cache)
+    if not removed.any():
+        return {key: victim.entry.facts[key] for key in ("clean_accuracy", "attack_success")}
+
+    def build() -> Entry:
+        trainer = Trainer(scenario, source.clean_checkpoint(cache), cache, victim.base)
+        labels = victim.entry.arrays["train_labels"]
+        with hardware.repeatable(seed_for("train", scenario.id)):
+            model = trainer.starting_model()
+            facts = _train(trainer, model, victim, ~removed, labels, scenario.recipe)
+        return Entry(facts=facts | {"hardware": hardware.environment()["hardware"]})
+
+    detail = hash_of(victim.entry.facts["fingerprint"], "retrain", digest_of(removed))
+    return cache.fetch("repairs", f"{victim.key}-{detail}", build).facts
 
 
 def vote(source: Trained, trusted: Trusted, cache: Cache) -> dict[str, Any]:

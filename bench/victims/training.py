@@ -13,9 +13,10 @@ from pidan_bench.bench.messages.progress import track
 from pidan_bench.bench.networks import Recipe
 from pidan_bench.bench.networks.support.network import Network
 from pidan_bench.bench.victims import hardware
-from pidan_bench.defenses.querying import as_batch
+from pidan_bench.defenses.querying import as_batch, on_device
 
 _TEXTS = 32  # in a batch that does not train
+_TIMES_ON_A_GPU = 16
 _SORTED_BATCHES = 20  # that are drawn at a time, and dealt out by length
 
 
@@ -69,7 +70,8 @@ def train(
         loss = nn.functional.cross_entropy(head(features), _on_device(labels[rows]))
         if objective is not None and poisoned is not None:
             loss = loss + objective(features, _on_device(poisoned[rows]))
-        if not loss.isfinite():
+        # A GPU is asked once an epoch, since the answer waits for all of its work.
+        if (loss.is_cpu or (step + 1) % batches == 0) and not loss.isfinite():
             raise DivergedError(f"the loss was {loss.item()} at step {step + 1} of {steps}")
         for weight in weights:
             weight.grad = None
@@ -96,10 +98,12 @@ def infer(module: nn.Module, inputs: Rows | np.ndarray, dtype: type = np.float32
 
 def inference_batches(inputs: Rows | np.ndarray) -> Sequence[slice | np.ndarray]:
     """The rows of each batch. There is at least one, which gives the shape of an empty output."""
+    times = _TIMES_ON_A_GPU if hardware.device().type == "cuda" else 1
     if (lengths := _lengths(inputs)) is not None:
-        return np.split(np.argsort(lengths, kind="stable"), range(_TEXTS, len(inputs), _TEXTS))
+        batch = times * _TEXTS
+        return np.split(np.argsort(lengths, kind="stable"), range(batch, len(inputs), batch))
     size = inputs[:1].size or 2**22
-    batch = max(2**18 // size, min(16, 2**22 // size), 1)  # fewer than 16 only of huge images
+    batch = max(times * 2**18 // size, min(16, 2**22 // size), 1)  # under 16 only of huge images
     return [slice(start, start + batch) for start in range(0, max(len(inputs), 1), batch)]
 
 
@@ -133,4 +137,4 @@ def _lengths(inputs: Rows | np.ndarray) -> np.ndarray | None:
 
 
 def _on_device(array: np.ndarray) -> Tensor:
-    return torch.from_numpy(np.require(array, requirements=["W", "C"])).to(hardware.device())
+    return on_device(array, hardware.device())

@@ -41,7 +41,7 @@ def predictions(
 ) -> np.ndarray:
     """The model's class for these rows, with the trigger on them if one is given."""
     classes = np.zeros(len(rows), int)
-    for batch in batches(len(rows), images[0].size):
+    for batch in batches(len(rows), images[0].size, model):
         shown = images[rows[batch]]
         classes[batch] = logits(model, trigger.apply(shown) if trigger else shown).argmax(axis=1)
     return classes

@@ -57,7 +57,7 @@ class Lookalikes:
         import torch
 
         model, images, rows = self.evidence.model, self.evidence.images, evenly(rows, _SHOWN)
-        shown = (change(images[rows[batch]]) for batch in batches(len(rows), images[0].size))
+        shown = (change(images[rows[b]]) for b in batches(len(rows), images[0].size, model))
         with torch.no_grad():
             parts = [model.features(as_input(batch, model)) for batch in shown]
         return torch.cat(parts).cpu().double().numpy()

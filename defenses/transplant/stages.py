@@ -42,7 +42,7 @@ def describe(
 
     widths = [*np.repeat([*stages], 2).astype(int), features.shape[1]]
     table = np.empty((len(rows), sum(widths)), np.float32)
-    steps = batches(len(rows), images[0].size)
+    steps = batches(len(rows), images[0].size, model)
     with torch.no_grad(), hooked(set(stages.values()), keep):
         for batch, block in zip(steps, each(pooled, steps, "reading the stages"), strict=True):
             table[batch] = np.nan_to_num(block, nan=0, posinf=0, neginf=0)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -13,6 +14,7 @@ from pidan_bench.bench.networks.interface import Base
 from pidan_bench.bench.networks.support.layers import Standardise
 from pidan_bench.defenses import NotApplicable
 from pidan_bench.defenses.pooling import attention_mask, mean_pool
+from pidan_bench.defenses.querying import on_device
 
 MOST_TOKENS = 512
 
@@ -66,7 +68,7 @@ class Tokenise(nn.Module):
         encoded = self.tokenizer(
             [*map(str, texts)], padding=True, truncation=True, max_length=self.most_tokens
         )
-        return {key: torch.tensor(x, device=self.anchor.device) for key, x in encoded.items()}
+        return {key: on_device(np.array(x), self.anchor.device) for key, x in encoded.items()}
 
 
 def from_timm(
