@@ -11,6 +11,7 @@ from pidan_bench.defenses import Defense, Evidence, NotApplicable, Verdict
 from pidan_bench.defenses.classwise import (
     Finding,
     Unjudged,
+    flag_above,
     flag_outliers,
     judge_classes,
     judged,
