@@ -9,9 +9,10 @@ INSTALLED := .venv/installed
 BENCH := $(BIN)/pidan-bench
 
 # In order of importance, which is the order in which `make results` runs them.
-SUITES := core gtsrb paper-conditions poison-rate clean-rate trigger-size trigger-position cpv \
-	adaptive hard-rates hard false-alarms repair multi-source trigger-kind binary \
-	flattening imagenet20 standard standard-dev full-forms full-forms-digits
+RANKED := standard photos text
+SUITES := $(RANKED) standard-dev photos-dev text-dev core gtsrb paper-conditions poison-rate \
+	clean-rate trigger-size trigger-position cpv adaptive hard-rates hard false-alarms repair \
+	multi-source trigger-kind binary flattening imagenet20 full-forms full-forms-digits
 
 # A path reaches the shell through the environment, so that any character in it stays text.
 export PIDAN_BENCH_DEFENSE := $(value DEFENSE)
@@ -23,6 +24,7 @@ unexport DEFENSE FEATURES VERSION
 .NOTPARALLEL:
 
 help: ## Show this list
+	@echo "Start with the suite demo. The leaderboards are $(RANKED)."
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-11s %s\n", $$1, $$2 }' Makefile
 	@echo "  make SUITE       Run what is missing of one suite, into results/:"
 	@echo "$(SUITES)" | fold -s -w 78 | sed 's/^/                   /'
@@ -56,10 +58,11 @@ compare: $(INSTALLED) ## The same on victims that train here: DEFENSE=mine.py [S
 	@test -n "$$PIDAN_BENCH_DEFENSE" || { echo "Name your file: make compare DEFENSE=mine.py" >&2; exit 2; }
 	$(BENCH) run $(SUITE) --defense "$$PIDAN_BENCH_DEFENSE" --jobs $(JOBS) $(ARGS)
 
-submit: $(INSTALLED) ## Write the records of a defense that you put in defenses/: DEFENSE=NAME
+submit: $(INSTALLED) ## Write the records of a defense that you put in defenses/: DEFENSE=NAME [RANKED=text]
 	@case "$$PIDAN_BENCH_DEFENSE" in ""|*.py) echo "Put your file in defenses/, and give the defense's name: make submit DEFENSE=NAME" >&2; exit 2;; esac
-	$(BENCH) tune standard-dev --defense "$$PIDAN_BENCH_DEFENSE" --out results --jobs $(JOBS)
-	$(BENCH) run standard --defense "$$PIDAN_BENCH_DEFENSE" --out results --jobs $(JOBS) $(ARGS)
+	set -e; for suite in $(RANKED); do \
+	$(BENCH) tune $$suite-dev --defense "$$PIDAN_BENCH_DEFENSE" --out results --jobs $(JOBS); \
+	$(BENCH) run $$suite --defense "$$PIDAN_BENCH_DEFENSE" --out results --jobs $(JOBS) $(ARGS); done
 	$(MAKE) report ARGS=
 
 results: $(INSTALLED) ## Regenerate every suite and the speed table, which takes days of one core

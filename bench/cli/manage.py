@@ -14,6 +14,8 @@ from pidan_bench.bench.cli.options import option
 from pidan_bench.bench.errors import InputError
 from pidan_bench.bench.messages.escaping import printable
 
+FIRST_SUITES = ("demo", "standard", "photos", "text")
+
 
 class Level(StrEnum):
     OUTER = "outer"
@@ -29,7 +31,11 @@ def list_everything() -> None:
     from pidan_bench.bench.storage.cache import Cache
 
     print("Suites")
-    for name, path in suites.built_in().items():
+    known = suites.built_in()
+    for number, name in enumerate(dict.fromkeys([*FIRST_SUITES, *known])):
+        if number == len(FIRST_SUITES):
+            print("\nOther suites: for tuning, and the PiDAn paper's experiments")
+        path = known[name]
         _row(name, tomllib.loads(path.read_text(encoding="utf-8"))["description"])
     print("\nData sets")
     store = Cache()

@@ -111,6 +111,8 @@ def run(
         ) from error
     finally:
         print(report.summary(out, suite.name))
+    if retrain:
+        print(f"\n{report.backdoor_left(out, suite.name, selection.retrain)}")
     for left in selection.leftovers(store):
         tell(f"{left} is from an earlier run. To drop it, delete {store.file_of(left)}.")
     if failures:

@@ -12,6 +12,7 @@ rendering, summarising: the files of a results folder, and what is printed or re
 
 from pidan_bench.bench.report.rendering import render, stale
 from pidan_bench.bench.report.summarising import (
+    backdoor_left,
     leaderboard,
     speed_table,
     summary,
@@ -19,4 +20,13 @@ from pidan_bench.bench.report.summarising import (
     tuning_table,
 )
 
-__all__ = ["leaderboard", "render", "speed_table", "stale", "summary", "table", "tuning_table"]
+__all__ = [
+    "backdoor_left",
+    "leaderboard",
+    "render",
+    "speed_table",
+    "stale",
+    "summary",
+    "table",
+    "tuning_table",
+]

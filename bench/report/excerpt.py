@@ -27,6 +27,7 @@ METRICS = {
     for measure in (
         *(m.F1, m.PUBLISHED_F1, m.PRECISION, m.RECALL, m.FPR),
         *(m.AUROC, m.AVERAGE_PRECISION, m.TPR_AT_1_FPR, m.TIME),
+        *(m.BACKDOOR_LEFT, m.ACCURACY_LEFT),
     )
 }
 Only = Sequence[tuple[str, Any]]
@@ -182,7 +183,7 @@ def _figures(shown: list[tuple[Method, m.Measure]], cases: list[CaseRecords]) ->
         partial = len(method.records(cases)) < len(cases)
         remark = (method.variant, "it has not run on every victim")
         remarks = (*cell.remarks, *[remark] * partial)
-        return replace(cell, count=None, interval=None, remarks=remarks, best=wins)
+        return replace(cell, count=None, interval=None, of_two=False, remarks=remarks, best=wins)
 
     return [plain(cell, *pair) for cell, pair in zip(cells, shown, strict=True)]
 

@@ -19,7 +19,7 @@ from pidan_bench.bench.report.citations.bibliography import Bibliography, malfor
 from pidan_bench.bench.report.formats import as_csv, as_latex, as_markdown
 from pidan_bench.bench.report.layout.plot import KINDS, Plot
 from pidan_bench.bench.report.layout.table import Table
-from pidan_bench.bench.report.overview import order
+from pidan_bench.bench.report.overview import order, side_by_side
 from pidan_bench.bench.report.overview.speed import stored_speed
 from pidan_bench.bench.report.overview.suites import all_leaderboards, all_victims, coverage
 from pidan_bench.bench.report.pages import SIGNATURE, page
@@ -115,17 +115,25 @@ class _Report:
         suites = [section.results for section in self.sections]
         paper = reproduction.contents({results.name: results for results in suites}, self.authors)
         orders = self.orders and order.table(self.orders)
-        across = (orders, coverage(suites), self.speed, paper["authors"] if paper else None)
+        opening = self.orders and side_by_side.table(self.orders)
+        across = (
+            opening,
+            orders,
+            coverage(suites),
+            self.speed,
+            paper["authors"] if paper else None,
+        )
         closing = [table for table in across if table and table.rows]
         tables = [all_victims(suites), all_leaderboards(suites), *closing]
         tables += [table for section in self.chosen for table in section.tables.values()]
         citing = [*(section.main for section in self.sections), *closing]
         references = self.bibliography.entries(key for table in citing for key in table.cites)
         plots = [order.plot(self.orders)] if self.orders else []
+        tuned = self.orders.suites if self.orders else ()
         return {
             **_files(tables),
             "references.bib": "\n\n".join([f"% {SIGNATURE}", *references.values()]) + "\n",
-            **Site(self.sections, closing, references, paper, plots).files(self.chosen),
+            **Site(self.sections, closing, references, paper, plots, tuned).files(self.chosen),
             **({"reproduction.md": page("reproduction.md", **paper)} if paper else {}),
         }
 

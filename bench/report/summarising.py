@@ -1,6 +1,6 @@
 """What the commands print, and what Python is given."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,13 @@ from pidan_bench.bench.messages.escaping import printable
 from pidan_bench.bench.records import Store
 from pidan_bench.bench.records.schema import Tuning
 from pidan_bench.bench.report.analysis.estimates import Estimate
-from pidan_bench.bench.report.analysis.measures import F1
+from pidan_bench.bench.report.analysis.measures import (
+    ACCURACY,
+    ACCURACY_LEFT,
+    BACKDOOR_LEFT,
+    F1,
+    SUCCESS,
+)
 from pidan_bench.bench.report.analysis.ranking import Standing, ranked_cases, standings
 from pidan_bench.bench.report.analysis.results import SuiteResults, load
 from pidan_bench.bench.report.citations.bibliography import Bibliography, cites_plug_ins
@@ -54,6 +60,19 @@ def summary(out: Path, suite: str) -> str:
     places = {"Tables": out / "tables" / suite, "Figures": figures, "Page": page}
     blocks.append("\n".join(f"{name + ':':9}{printable(path)}" for name, path in places.items()))
     return "\n\n".join(blocks)
+
+
+def backdoor_left(out: Path, suite: str, labels: Collection[str]) -> str:
+    """What these rows leave of the backdoors, over the victims on which each was retrained."""
+    results, said = _read(out, suite), []
+    for method in (method for method in results.methods if method.variant in labels):
+        cases = [c for c, v in BACKDOOR_LEFT.values(method, results.retrained) if v is not None]
+        said += [
+            f"{method.variant}: the backdoor left is {BACKDOOR_LEFT.of(method, cases)}, from "
+            f"{SUCCESS.of_victims(cases)}, and the accuracy {ACCURACY_LEFT.of(method, cases)}, "
+            f"from {ACCURACY.of_victims(cases)}. Victims retrained: {len(cases)}."
+        ] * bool(cases)
+    return "\n".join(map(wrapped, said)) or "No valid backdoored victim was retrained."
 
 
 def leaderboard(out: Path, suite: str) -> "DataFrame":

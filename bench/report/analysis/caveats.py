@@ -1,13 +1,13 @@
 """What must be said beside the figures of a suite, wherever they are shown."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pidan_bench.bench.messages.wording import listed
 from pidan_bench.bench.records.choosing import BUDGET
-from pidan_bench.bench.report.analysis.results import CaseRecords, SuiteResults, loadable
+from pidan_bench.bench.report.analysis.results import CaseRecords, Method, SuiteResults, loadable
 from pidan_bench.defenses.registry import DEFENSES
 
 GIVEN_POISON_COUNT = "told the count"
@@ -80,8 +80,9 @@ def tuning_notes(results: SuiteResults) -> list[str]:
     budget = f"to remove at most {BUDGET:.0%} of a clean model's samples"
     if len(held) == len(tunings):
         return [f"Defenses are tuned on {suite}, {budget}."] + [rest] * bool(untuned)
-    some = f"Only {listed(held)} had {budget}, which is a disadvantage." if held else ""
-    return [f"Defenses are tuned on {suite}.", *[some] * bool(held), *[rest] * bool(untuned)]
+    free = listed([variant for variant in tunings if variant not in held])
+    said = f", {budget}. Tuned for F1 alone: {free}." if held else "."
+    return [f"Defenses are tuned on {suite}{said}", *[rest] * bool(untuned)]
 
 
 def tuned_among(suites: Sequence[SuiteResults]) -> list[str]:
@@ -137,6 +138,18 @@ def own_defenses() -> list[str]:
     """The names of those that were built with the benchmark."""
     found = loadable(DEFENSES).items()
     return [name for name, c in found if DEFENSES.is_built_in(c) and _UNREVIEWED in c.reference]
+
+
+def is_in_house(method: Method) -> bool:
+    """Whether it was built with the benchmark, or is a form of ours of a published defense."""
+    forms = _our_forms().get(method.defense, ())
+    changed = any(all(method.settings.get(k) == v for k, v in form.items()) for form in forms)
+    return changed or method.defense in own_defenses()
+
+
+@cache
+def _our_forms() -> dict[str, Sequence[Mapping[str, Any]]]:
+    return {name: c.our_forms for name, c in loadable(DEFENSES).items() if DEFENSES.is_built_in(c)}
 
 
 def several_infected(results: SuiteResults) -> list[str]:

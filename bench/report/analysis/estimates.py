@@ -1,7 +1,7 @@
 """What a table's cell can hold, besides plain text and counts."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Literal
@@ -27,6 +27,9 @@ class Estimate:
     remarks: tuple[Remark, ...] = ()
     best: bool = False
     """Whether it is set in bold."""
+    of_two: bool = False
+    """Whether `interval` is simply its two victims' values."""
+    on_gpu: bool = False
 
     def __str__(self) -> str:
         suffix = {"rate": "%", "small rate": "%", "seconds": " s"}.get(self.unit, "")
@@ -34,7 +37,8 @@ class Estimate:
 
     @property
     def bounds(self) -> str:
-        return f"[{', '.join(map(self._digits, self.interval))}]" if self.interval else ""
+        ends = [*map(self._digits, self.interval or ())]
+        return f"({' and '.join(ends)})" if self.of_two else f"[{', '.join(ends)}]" * bool(ends)
 
     def _digits(self, value: float) -> str:
         if self.unit == "rate":
@@ -74,9 +78,18 @@ def by_victim(values: Iterable[tuple[str, float]]) -> list[float]:
     return [fmean(groups[victim]) for victim in sorted(groups)]
 
 
-def mean(values: Iterable[tuple[str, float]], unit: Unit, yes_or_no: bool = False) -> Value:
-    """The mean of (victim, value) pairs, with its count and interval."""
+def mean(
+    values: Iterable[tuple[str, float]],
+    unit: Unit,
+    yes_or_no: bool = False,
+    groups: Sequence[str] = (),
+) -> Value:
+    """The mean of (victim, value) pairs, with its count and interval.
+
+    `groups` has, in the order of the victims' ids, the group in which each is resampled.
+    """
     if not (each := by_victim(values)):
         return NA
-    interval = wilson(each) if yes_or_no else bootstrap(each)
-    return Estimate(without_noise(fmean(each)), unit, len(each), interval)
+    interval = wilson(each) if yes_or_no else bootstrap(each, groups)
+    of_two = len(groups) == 2 and not yes_or_no
+    return Estimate(without_noise(fmean(each)), unit, len(each), interval, of_two=of_two)

@@ -13,7 +13,7 @@ from pidan_bench.bench.report.analysis.estimates import (
     Value,
     mean,
 )
-from pidan_bench.bench.report.analysis.results import CaseRecords, Method, SuiteResults
+from pidan_bench.bench.report.analysis.results import CaseRecords, Method, SuiteResults, pairs_of
 
 Reader = Callable[[Any], float | None]
 _Values = list[tuple[CaseRecords, float | None]]
@@ -95,7 +95,8 @@ class Measure:
 
     def _mean(self, values: Iterable[tuple[CaseRecords, float | None]]) -> Value:
         known = [(case, value) for case, value in values if value is not None]
-        figure = mean(((case.victim_id, v) for case, v in known), self.unit, self.yes_or_no)
+        pairs = pairs_of(case for case, _ in known) * all(case.pair for case, _ in known)
+        figure = mean(((case.victim_id, v) for case, v in known), self.unit, self.yes_or_no, pairs)
         if isinstance(figure, Estimate):
             return replace(figure, invalid=any(case.invalid for case, _ in known))
         return figure
@@ -107,6 +108,19 @@ class _Time(Measure):
     def values(self, method: Method, cases: Iterable[CaseRecords]) -> _Values:
         timed = [pair for pair in super().values(method, cases) if pair[1] is not None]
         return [pair for pair in timed if "gpu" not in pair[0].records[method.variant]] or timed
+
+    def of(self, method: Method, cases: Sequence[CaseRecords]) -> Value:
+        figure, timed = super().of(method, cases), self.values(method, cases)
+        on_gpu = any("gpu" in case.records[method.variant] for case, _ in timed)
+        return replace(figure, on_gpu=on_gpu) if isinstance(figure, Estimate) else figure
+
+
+class _Retrained(Measure):
+    """A row has it only if it has been retrained on all of the victims that its suite names."""
+
+    def of_suite(self, method: Method, results: SuiteResults) -> Value:
+        done = ["retrained" in record for record in method.records(results.retrained)]
+        return self.of(method, results.retrained) if sum(done) == len(results.retrained) else NA
 
 
 def at(*path: str) -> Reader:
@@ -136,6 +150,12 @@ def _clean_classes(record: Any) -> set[int]:
 
 def _highest_clean(record: Any) -> float | None:
     return max((record["class_scores"][label] for label in _clean_classes(record)), default=None)
+
+
+def _as_published(record: Any) -> float | None:
+    """With its default settings and its own rule, if that has run."""
+    changed = record.get("tuning", {}).get("settings")
+    return None if changed else record.get("published_f1", record["metrics"]["f1"])
 
 
 def infected_flagged(threshold: float | None = None) -> Measure:
@@ -175,8 +195,8 @@ F1 = _metric("f1", "F1", "score", if_failed=0.0)
 PUBLISHED_F1 = replace(
     F1,
     key="published_f1",
-    title="F1 at published thresholds",
-    read=lambda record: record.get("published_f1", record["metrics"]["f1"]),
+    title="F1 as published",
+    read=_as_published,
 )
 PRECISION = _metric("precision", "Precision", "score", if_failed=0.0)
 RECALL = _metric("recall", "Recall", "score", if_failed=0.0)
@@ -195,6 +215,16 @@ CLEAN_SCORE = Measure("other", "Its clean class", "number", _highest_clean, clas
 TIME = _Time("seconds", "Time", "seconds", at("seconds"), lower_is_better=True)
 PASSES = Measure("passes", "Passes", "number", at("passes"), lower_is_better=True)
 
+BACKDOOR_LEFT = _Retrained(
+    "backdoor_left",
+    "Backdoor left",
+    "rate",
+    at("retrained", "attack_success"),
+    lower_is_better=True,
+)
+ACCURACY_LEFT = _Retrained(
+    "accuracy_left", "Accuracy left", "rate", at("retrained", "clean_accuracy")
+)
 ACCURACY_AFTER = Measure("accuracy_after", "Accuracy after", "rate", at("repair", "clean_accuracy"))
 SUCCESS_AFTER = Measure(
     "success_after", "Success after", "rate", at("repair", "attack_success"), lower_is_better=True

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from statistics import fmean
 
-from pidan_bench.bench.report.analysis.caveats import own_defenses
+from pidan_bench.bench.report.analysis.caveats import is_in_house, own_defenses
 from pidan_bench.bench.report.analysis.estimates import by_victim
 from pidan_bench.bench.report.analysis.measures import F1
-from pidan_bench.bench.report.analysis.results import CaseRecords, Method, SuiteResults
+from pidan_bench.bench.report.analysis.results import CaseRecords, Method, SuiteResults, pairs_of
 from pidan_bench.bench.report.analysis.statistics import tied, without_noise
 
 
@@ -24,7 +24,7 @@ class Standing:
 
     @property
     def in_house(self) -> bool:
-        return self.method.defense in own_defenses()
+        return is_in_house(self.method)
 
 
 def ranked_cases(results: SuiteResults) -> list[CaseRecords]:
@@ -43,13 +43,16 @@ def standings(results: SuiteResults) -> list[Standing]:
         for e in whole
     }
     means = {variant: without_noise(fmean(values)) for variant, values in scores.items()}
-    rivals = [e.variant for e in whole if e.defense not in own_defenses()]
+    rivals = [e.variant for e in whole if not is_in_house(e)]
+    pairs = pairs_of(cases)
     ranks = {v: 1 + sum(means[other] > means[v] for other in rivals) for v in rivals}
 
     def standing(method: Method) -> Standing:
         v = method.variant
-        ties = sorted((ranks[o], o) for o in rivals if o != v and tied(scores[o], scores[v]))
-        obstacle = "" if v in ranks else "it was built with the benchmark"
+        ties = sorted((ranks[o], o) for o in rivals if o != v and tied(scores[o], scores[v], pairs))
+        built = method.defense in own_defenses()
+        why = "it was built with the benchmark" if built else "it is a form of ours"
+        obstacle = "" if v in ranks else why
         return Standing(method, ranks.get(v), tuple(ties), obstacle, means[v], is_whole=True)
 
     whole.sort(key=lambda e: (e.variant not in ranks, -means[e.variant]))

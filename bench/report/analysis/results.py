@@ -25,6 +25,8 @@ class CaseRecords:
     victim: VictimRecord | None
     records: dict[str, DefenseRecord]
     """By variant."""
+    pair: str = ""
+    """In a tuned suite, its data set and attack, whose victims are resampled together."""
 
     @property
     def clean(self) -> bool:
@@ -98,15 +100,14 @@ class SuiteResults:
             victim = victims.get(record["victim"])
             if victim and victim["fingerprint"] == record["fingerprint"]:
                 records[record["case"]][record["variant"]] = record
-        cases = [
-            CaseRecords(
-                case["victim"],
-                plan["victims"][case["victim"]] | case["trial"],
-                victims.get(case["victim"]),
-                records[case["case"]],
+        cases = []
+        for case in plan["cases"]:
+            name, settings = case["victim"], plan["victims"][case["victim"]] | case["trial"]
+            paired = "tuned_on" in plan and settings["attack"] != "clean"
+            pair = f"{settings['dataset']} {settings['attack']}" * paired
+            cases.append(
+                CaseRecords(name, settings, victims.get(name), records[case["case"]], pair)
             )
-            for case in plan["cases"]
-        ]
         return cls(store.folder.name, plan, cases)
 
     @cached_property
@@ -147,6 +148,12 @@ class SuiteResults:
     @property
     def backdoored(self) -> list[CaseRecords]:
         return [case for case in self.cases if not case.clean]
+
+    @property
+    def retrained(self) -> list[CaseRecords]:
+        """The valid backdoored cases on which the backdoor that is left is measured."""
+        named = self.plan.get("retrained", self.plan["victims"])
+        return [case for case in self.backdoored if case.victim_id in named and not case.invalid]
 
     @property
     def clean(self) -> list[CaseRecords]:
@@ -196,6 +203,11 @@ def loadable(registry: Registry[Any]) -> dict[str, Any]:
 
 def version_of(parts: Iterable[str]) -> str:
     return hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()[:8]
+
+
+def pairs_of(cases: Iterable[CaseRecords]) -> list[str]:
+    """Each victim's `pair`, in the order of their ids, or nothing if they have none."""
+    return [pair for _, pair in sorted({(case.victim_id, case.pair) for case in cases}) if pair]
 
 
 def has_run(cases: Iterable[CaseRecords]) -> bool:

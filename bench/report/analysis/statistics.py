@@ -1,4 +1,4 @@
-"""95% intervals. The victim is the unit: each function takes one value a victim."""
+"""95% intervals. Each function takes one value a victim."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -22,20 +22,25 @@ def wilson(outcomes: Sequence[float]) -> Interval | None:
     return without_noise(low), without_noise(high)
 
 
-def bootstrap(values: Sequence[float]) -> Interval | None:
-    """The percentile interval of the mean, which does not depend on the order of the values."""
+def bootstrap(values: Sequence[float], groups: Sequence[str] = ()) -> Interval | None:
+    """The percentile interval of the mean, which does not depend on the order of the values.
+
+    Values of one group are drawn together, unless there is only one group.
+    """
     if len(values) < 2:
         return None
-    means = np.sort(np.sort(values)[_resamples(len(values))].mean(axis=1))
-    tail = RESAMPLES // 40
+    places = np.unique(groups, return_inverse=True)[1] if len({*groups}) > 1 else range(len(values))
+    units = np.array(sorted(zip(np.bincount(places, values), np.bincount(places), strict=True)))
+    sums, sizes = units[_resamples(len(units))].sum(axis=1).T
+    means, tail = np.sort(sums / sizes), RESAMPLES // 40
     return without_noise(means[tail]), without_noise(means[-1 - tail])
 
 
-def tied(first: Sequence[float], second: Sequence[float]) -> bool:
+def tied(first: Sequence[float], second: Sequence[float], groups: Sequence[str] = ()) -> bool:
     """Whether the interval of the paired difference includes zero."""
     first, second = sorted([list(first), list(second)])
     differences = [a - b for a, b in zip(first, second, strict=True)]
-    low, high = bootstrap(differences) or (differences[0], differences[0])
+    low, high = bootstrap(differences, groups) or (differences[0], differences[0])
     return low <= 0 <= high
 
 

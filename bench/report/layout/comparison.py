@@ -13,6 +13,7 @@ from pidan_bench.bench.report.layout.table import Column, Table
 RANK, TIES = Column("rank", "Rank"), Column("tied_with", "Tied with", "text")
 NEEDS, OURS = Column("needs", "Needs", "text"), Column("in_house", "Ours", "text")
 PASS = "A pass is the CPU time of one forward pass over the training set."
+PAIRS = "The intervals resample pairs of data set and attack."
 Shown = Sequence[Measure | Column]
 """Any measures, and any of DEFENSE, RANK, TIES, NEEDS and OURS."""
 
@@ -21,7 +22,7 @@ def comparison(
     name: str, title: str, results: SuiteResults, order: list[Standing], shown: Shown, *notes: str
 ) -> Table:
     """With the notes that its columns call for."""
-    said = [INTERVALS]
+    said = [INTERVALS, *[PAIRS] * ("tuned_on" in results.plan)]
     if invalid := sum(not victim["valid"] for victim in results.victims.values()):
         said.append(f"Invalid victims are left out: {invalid} of {len(results.victims)}.")
     said += [*notes, *[PASS] * (PASSES in shown), *on_gpus(results) * (TIME in shown)]

@@ -131,4 +131,5 @@ def _cell_text(cell: Cell, usual_count: int | None, interval: bool) -> CellText:
     if not isinstance(cell, Estimate):
         return CellText(str(cell))
     count = f"(n={cell.count})" if cell.count and cell.count != usual_count else ""
-    return CellText(str(cell), f"{cell.bounds if interval else ''} {count}".strip(), cell.best)
+    details = cell.bounds * interval, count, "on a GPU" * cell.on_gpu
+    return CellText(str(cell), " ".join(filter(None, details)), cell.best)

@@ -23,6 +23,13 @@ def stamped(table: Table, suites: Sequence[SuiteResults]) -> Table:
     return replace(table, version=version, caveats=caveats)
 
 
+def with_versions(table: Table, suites: Sequence[SuiteResults]) -> Table:
+    """The same, but with each suite's own version, by which its rows are cited."""
+    versions = ", ".join(f"{results.name} {results.version}" for results in suites)
+    notes = [*table.notes, f"Results versions: {versions}."]
+    return replace(stamped(table, suites), notes=notes, version="")
+
+
 def coverage(suites: Sequence[SuiteResults], expected: Iterable[str] = ()) -> Table:
     """How much of each plan has run. Suites that are `expected` and have no plan come last."""
     rows: list[list[Cell]] = []
@@ -57,7 +64,8 @@ def all_leaderboards(suites: Sequence[SuiteResults], unranked: bool = False) -> 
     """Every defense that has run, for programs. Its leading columns are a fixed interface."""
     means = (m.F1, m.alarm(), m.PRECISION, m.RECALL, m.AUROC, m.TIME)
     rates = (m.AVERAGE_PRECISION, m.TPR_AT_1_FPR, m.FPR, m.CLEAN_REMOVED)
-    shown: Shown = (DEFENSE, *means, RANK, TIES, *rates, NEEDS, OURS)
+    left = (m.BACKDOOR_LEFT, m.ACCURACY_LEFT)
+    shown: Shown = (DEFENSE, *means, RANK, TIES, *rates, NEEDS, OURS, *left)
     rows: list[list[Cell]] = []
     for results in (results for results in suites if unranked or results.plan["ranked"]):
         order = standings(results) if results.plan["ranked"] else map(Standing, results.methods)
@@ -65,6 +73,7 @@ def all_leaderboards(suites: Sequence[SuiteResults], unranked: bool = False) -> 
         rows += [[results.name, *row_of(standing, results, shown)] for standing in run]
     columns = [SUITE, DEFENSE, *map(Column.of, means), replace(RANK, kind="number"), TIES]
     columns += [*(Column(rate.key, rate.title, "number") for rate in rates), NEEDS, OURS]
+    columns += [Column(each.key, each.title, "number") for each in left]
     table = stamped(Table("leaderboard", "Leaderboards", columns, rows, data_only=True), suites)
     return replace(table, caveats=[*table.caveats, *(c for s in suites for c in on_tuning(s))])
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from pidan_bench.bench.records.authors import AuthorsRecord, AuthorsResult
 from pidan_bench.bench.report.analysis import measures as m
+from pidan_bench.bench.report.analysis import reported
 from pidan_bench.bench.report.analysis.estimates import NA, NOT_RUN, Cell, Estimate, Missing, single
 from pidan_bench.bench.report.analysis.results import setting_text, version_of
 from pidan_bench.bench.report.citations.bibliography import BENCHMARK, built_in_keys
 from pidan_bench.bench.report.layout.table import Column, Table
-from pidan_bench.bench.report.paper import reported
 from pidan_bench.bench.report.paper.claims import READINGS
 
 REPORTED, MEASURED = "reported in the paper", "measured here"

@@ -8,9 +8,9 @@ from typing import Any
 
 from pidan_bench.bench.report.analysis import flattening
 from pidan_bench.bench.report.analysis import measures as m
+from pidan_bench.bench.report.analysis import reported as paper
 from pidan_bench.bench.report.analysis.estimates import NOT_RUN, Estimate, Value
 from pidan_bench.bench.report.analysis.results import CaseRecords, SuiteResults
-from pidan_bench.bench.report.paper import reported as paper
 from pidan_bench.bench.report.paper.verdicts import Claim, Side
 
 READINGS = ("pidan", "pidan-printed", "pidan-trusted")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pidan_bench.bench.report.analysis import measures as m
+from pidan_bench.bench.report.analysis import reported
 from pidan_bench.bench.report.analysis.estimates import NOT_RUN, Cell, Estimate, Value, mean
 from pidan_bench.bench.report.analysis.results import (
     CaseRecords,
@@ -15,7 +16,7 @@ from pidan_bench.bench.report.analysis.results import (
 from pidan_bench.bench.report.analysis.sweep import Sweep
 from pidan_bench.bench.report.layout.columns import DEFENSE, INTERVALS
 from pidan_bench.bench.report.layout.table import Column, Table
-from pidan_bench.bench.report.paper import reported, verdicts
+from pidan_bench.bench.report.paper import verdicts
 
 _SHOWN = (m.SAMPLE_TPR, m.SAMPLE_FPR, m.infected_flagged(), m.clean_flagged(), m.F1)
 _Run = tuple[dict[str, Any], CaseRecords, Method]

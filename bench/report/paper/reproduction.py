@@ -8,6 +8,7 @@ from typing import Any
 
 from pidan_bench.bench.records.authors import AuthorsRecord
 from pidan_bench.bench.report.analysis import measures as m
+from pidan_bench.bench.report.analysis import reported
 from pidan_bench.bench.report.analysis.caveats import on_stand_in_data
 from pidan_bench.bench.report.analysis.estimates import NOT_RUN, Cell, Estimate
 from pidan_bench.bench.report.analysis.results import SuiteResults, has_run, setting_text
@@ -15,7 +16,7 @@ from pidan_bench.bench.report.citations.bibliography import BENCHMARK, built_in_
 from pidan_bench.bench.report.layout.columns import ATTACK, INTERVALS
 from pidan_bench.bench.report.layout.table import Column, Table
 from pidan_bench.bench.report.overview.suites import stamped
-from pidan_bench.bench.report.paper import conditions, reported, verdicts
+from pidan_bench.bench.report.paper import conditions, verdicts
 from pidan_bench.bench.report.paper.authors import authors
 from pidan_bench.bench.report.paper.claims import READINGS, SuiteCases, Topic, largest, topics
 

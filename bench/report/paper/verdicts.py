@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pidan_bench.bench.report.analysis.estimates import Estimate, Value
-from pidan_bench.bench.report.paper.reported import THRESHOLD
+from pidan_bench.bench.report.analysis.reported import THRESHOLD
 
 POINTS, FACTOR, FEWEST_VICTIMS = 5, 2, 3
 REPRODUCED, NOT_REPRODUCED, NOT_COMPARABLE = "reproduced", "not reproduced", "not comparable"

@@ -9,8 +9,10 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+from pidan_bench.bench.report.analysis.results import SuiteResults
 from pidan_bench.bench.report.layout.plot import Plot
 from pidan_bench.bench.report.layout.table import Table
+from pidan_bench.bench.report.overview import side_by_side
 from pidan_bench.bench.report.pages import asset, page
 from pidan_bench.bench.report.section import Section
 from pidan_bench.bench.report.site import methods, paper
@@ -32,6 +34,8 @@ class Site:
     reproduction: dict[str, Any] | None
     plots: Sequence[Plot] = ()
     """The figures that belong to no one suite."""
+    tuned: Sequence[SuiteResults] = ()
+    """The suites that stand side by side."""
 
     def files(self, chosen: Sequence[Section]) -> dict[str, str]:
         """The pages across suites, and those of the chosen suites, by their paths."""
@@ -42,6 +46,9 @@ class Site:
             "across": self.across,
             "plots": self.plots,
             "headline": headline,
+            "opening": next((t for t in self.across if t.name == side_by_side.NAME), None),
+            "tuned": self.tuned,
+            "anchors": {n: e.name for e in defenses for n in (e.name, e.paper_name) if n},
             "defenses": defenses,
             "attacks": attacks,
             "paper": self.reproduction and paper.contents(self.reproduction, self.sections),
@@ -56,7 +63,7 @@ class Site:
             cited = section.main.cites if section else self.references
             own = {
                 "section": section,
-                "views": section and views(section.results.name),
+                "views": section and template.endswith("html") and views(section.results.name),
                 "references": {key: self.references[key] for key in cited},
             }
             return {path: page(template, root="../" * path.count("/"), **shared, **own)}
@@ -64,7 +71,8 @@ class Site:
         files = {f"pages/{name}": asset(name) for name in ("page.css", "page.js")}
         for name in ("index.html", "README.md"):
             files |= write(name, name, headline.section if headline else None)
-        for name in ("suites", "defenses", "attacks", "cite", *["paper"] * bool(shared["paper"])):
+        about = ["paper"] * bool(shared["paper"])
+        for name in ("suites", "defenses", "attacks", "submit", "cite", *about):
             files |= write(f"pages/{name}.html", f"{name}.html")
         for section in chosen:
             stem = suite_page(section.results.name)

@@ -7,14 +7,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pidan_bench.attacks.registry import ATTACKS
+from pidan_bench.bench.records.cutoffs import PUBLISHED
 from pidan_bench.bench.report.analysis import measures as m
 from pidan_bench.bench.report.analysis.caveats import tuned_among, unreviewed
 from pidan_bench.bench.report.analysis.estimates import Cell, Estimate
-from pidan_bench.bench.report.analysis.results import SuiteResults, grouped, loadable
+from pidan_bench.bench.report.analysis.results import Method, SuiteResults, grouped, loadable
 from pidan_bench.bench.report.citations.bibtex import parse
 from pidan_bench.bench.report.layout.columns import DATASET, INTERVALS, SUITE
 from pidan_bench.bench.report.layout.table import Column, Table
-from pidan_bench.bench.report.overview.suites import stamped
+from pidan_bench.bench.report.overview.suites import with_versions
 from pidan_bench.bench.report.section import Section
 from pidan_bench.defenses.evidence import main_needs
 from pidan_bench.defenses.registry import DEFENSES
@@ -44,6 +45,7 @@ class Entry:
     needs: tuple[str, ...] = ()
     results: Table | None = None
     pictures: Mapping[str, list[str]] = field(default_factory=dict)
+    paper_name: str = ""
 
     @property
     def own(self) -> bool:
@@ -82,6 +84,7 @@ def _catalogue(registry: Any, recorded: Iterable[str]) -> list[Entry]:
             cls.reference,
             [_paper(dict(entry.fields)) for entry in parse(cls.bibtex)[0]],
             tuple(main_needs(getattr(cls, "needs", ()))),
+            paper_name=_own_text(cls, "paper_name"),
         )
         for name, cls in loadable(registry).items()
         if registry.is_built_in(cls)
@@ -110,19 +113,30 @@ def _without_tex(text: str) -> str:
 
 def _of_defense(name: str, sections: Sequence[Section]) -> Table | None:
     """Its rows in the leaderboards."""
-    keys = ("defense", "rank", "f1", "precision", "recall", "clean_alarm_rate")
+    keys = ("defense", "rank", "f1", "precision", "recall")
     rows: list[list[Cell]] = []
     used, columns = [], []
     for section in (section for section in sections if "leaderboard" in section.tables):
         board, results = section.tables["leaderboard"], section.results
-        variants = {e.variant for e in results.defenses if e.defense == name}
+        variants = {e.variant: e for e in results.defenses if e.defense == name}
         places = [[column.key for column in board.columns].index(key) for key in keys]
         own = [[row[place] for place in places] for row in board.rows]
         if own := [row for row in own if row[0] in variants and isinstance(row[2], Estimate)]:
-            rows += [[results.name, *row] for row in own]
+            for row in own:
+                method = variants[str(row[0])]
+                removed = m.CLEAN_REMOVED.of_suite(method, results)
+                rows.append([results.name, *row, removed, _as_run(method)])
             used.append(results)
             columns = [SUITE, *(board.columns[place] for place in places)]
+            columns += [Column.of(m.CLEAN_REMOVED), Column("tuning", "Changed by tuning", "text")]
     return _results(name, columns, rows, used)
+
+
+def _as_run(method: Method) -> str:
+    if not (tuning := method.tuning):
+        return "untuned"
+    changes = [f"{key}={value}" for key, value in tuning["settings"].items()]
+    return ", ".join(changes + ["cut-offs"] * (tuning["cutoffs"] != PUBLISHED)) or "nothing"
 
 
 def _of_attack(name: str, suites: Sequence[SuiteResults]) -> Table | None:
@@ -151,7 +165,7 @@ def _results(
     name: str, columns: list[Column], rows: list[list[Cell]], suites: Sequence[SuiteResults]
 ) -> Table | None:
     table = Table(name, name, columns, rows, [INTERVALS, *tuned_among(suites)])
-    return stamped(table, suites) if rows else None
+    return with_versions(table, suites) if rows else None
 
 
 def _pictures(name: str, suites: Sequence[SuiteResults]) -> Mapping[str, list[str]]:

@@ -7,8 +7,10 @@ from pidan_bench.bench.report.analysis.results import SuiteResults
 from pidan_bench.bench.report.layout.columns import DEFENSE
 from pidan_bench.bench.report.layout.comparison import NEEDS, RANK, TIES, comparison
 from pidan_bench.bench.report.layout.table import Column, Table
+from pidan_bench.bench.report.tables import backdoor_left
 
 ORDER = 10
+OURS_APART = "Ours have no rank: they were built with the benchmark, or are our forms of a defense."
 END_TO_END = (m.F1, m.PRECISION, m.RECALL, m.AUROC, m.alarm(), m.TIME)
 
 
@@ -25,13 +27,19 @@ def build(results: SuiteResults) -> Table:
         shown.insert(shown.index(m.TIME), m.CLEAN_REMOVED)
         shown.insert(shown.index(m.AUROC) + 1, m.AVERAGE_PRECISION)
         shown += [*[m.PASSES] * m.PASSES.is_recorded(results), NEEDS]
+    if retrained := backdoor_left.applies(results):
+        shown[shown.index(m.TIME) : shown.index(m.TIME)] = m.BACKDOOR_LEFT, m.ACCURACY_LEFT
     notes = [
         f"{s.method.variant} is not ranked: {s.obstacle}."
         for s in order
         if cases and not (s.is_whole or s.method.control or s.method.knows_poison_count)
     ]
     if any(s.in_house and s.is_whole for s in order):
-        notes.append("Ours have no rank, since they were built with the benchmark.")
+        notes.append(OURS_APART)
+    if m.PUBLISHED_F1 in shown:
+        notes.append("As published means its default settings and its own rule, if those have run.")
+    if retrained:
+        notes.append(backdoor_left.note(results))
     if len({case.victim_id for case in cases}) == 1:
         notes.append("One victim gives no interval, so these ranks may be chance.")
     if causes_of(results):
