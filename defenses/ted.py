@@ -43,7 +43,7 @@ class Ted(Defense):
     departures = "Every principal axis with variance is kept."
     needs = frozenset({"trusted", "images", "model"})
     tests_classes = False
-    tuning_variants = ({"references": 500}, {"components": 2})
+    tuning_variants = ({"references": 500}, {"components": 2}, {"references": 500, "components": 2})
     reference = "Mo et al. 2024"
     bibtex = """
     @inproceedings{mo2024robust,

@@ -1,9 +1,12 @@
 """The data sets of text and their attacks, on made-up sentences in the published layouts."""
 
 import hashlib
+import os
+import re
 import shutil
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,6 +19,7 @@ from pidan_bench.bench import data, suites
 from pidan_bench.bench.cli import main
 from pidan_bench.bench.data import ag_news, sst2
 from pidan_bench.bench.errors import InputError
+from pidan_bench.bench.records.metrics import auroc
 from tests.support import serving, write
 
 
@@ -206,3 +210,13 @@ def test_a_table_that_cannot_be_imported_is_refused(words, cause, tmp_path, empt
     REVIEWS.to_csv(path := tmp_path / "r.csv")
     assert main(["data", "mine", "--from", str(path), *words.split()]) == 2
     assert cause in capsys.readouterr().err and not empty_cache.facts("data", "mine")
+
+
+@pytest.mark.skipif(not os.environ.get("PIDAN_BENCH_SST2"), reason="needs PIDAN_BENCH_SST2")
+@pytest.mark.parametrize("attack", sst2.FOLDERS)
+def test_case_and_spacing_do_not_give_the_published_poisons_away(attack):
+    dataset = sst2.read([Path(os.environ["PIDAN_BENCH_SST2"]).parents[1]], 0)
+    clean, poisons = zip(*dataset.paraphrases[attack].items(), strict=True)
+    for form in (r"[A-Z]", r"\s\s|^\s|\s$", r"\w[^\w\s]|[^\w\s]\w", r"[^\x00-\x7f]"):
+        counts = ([len(re.findall(form, text)) for text in texts] for texts in (poisons, clean))
+        assert auroc(*map(np.array, counts)) == pytest.approx(0.5, abs=0.01)

@@ -122,6 +122,11 @@ def test_psbd_takes_the_widest_gap_among_the_rates_that_shift_enough(monkeypatch
     )
 
 
+@pytest.mark.parametrize("rate", [0.3, 0.4, 0.7])
+def test_psbd_keeps_a_fixed_rate(rate):
+    assert apply(get("psbd", rate=rate), few().evidence).notes == (f"The dropout rate is {rate}.",)
+
+
 def test_psbd_drops_after_the_blocks_of_a_resnet():
     class BasicBlock(nn.Sequential):
         pass

@@ -109,17 +109,24 @@ def test_ted_ranks_the_nearest_classmate(ranking):
     data = small()
     images, labels = data.trusted_images[:60], data.ty[:60]
     space = ted._References(data.model, images, labels, ranking)
-    found = space.ranks(data.images[:30], data.y[:30])
+    found = space.ranks(data.images[:30])
+    layers, predicted = ted._activations(data.model, data.images[:30])
     assert found.shape == (30, 5)  # two convolutions, two ReLUs and the head
-    for layer, x in enumerate(ted._activations(data.model, data.images[:30])):
+    for layer, x in enumerate(layers):
         between = cdist(space.layers[layer], space.layers[layer])
         for row, distances in enumerate(cdist(x, space.layers[layer])):
-            order, mates = distances.argsort(), labels == data.y[row]
+            order, mates = distances.argsort(), labels == predicted[row].item()
             rank = mates[order].argmax()
             radius = np.sort(between[order[rank], mates])[-(-mates.sum() // 2)]
             outside = ranking == "tube" and distances[order[rank]] > radius
             assert found[row, layer] == (60 if outside else rank)
     assert space.own_ranks.any()  # or each would have found itself
+
+
+def test_ted_goes_by_the_prediction_so_a_wrong_label_changes_no_score():
+    data = small()
+    relabelled = replace(data, y=np.roll(data.y, 1))
+    np.testing.assert_allclose(*(run("ted", d).sample_scores for d in (data, relabelled)), 1e-5)
 
 
 @pytest.mark.parametrize("components", [2, 0])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.decomposition import PCA
 
-from pidan_bench.defenses import apply, get
+from pidan_bench.defenses import Evidence, apply, get
 from tests.defenses.planted import TARGET, planted
 
 SHAPES = {"tall": {"size": 90, "width": 24}, "wide": {"size": 40, "width": 90}}
@@ -83,3 +83,15 @@ def test_only_the_mixture_split_finds_a_poisoned_majority():
 def test_as_printed_the_subspace_absorbs_the_poison():
     data = planted()
     assert not apply(get("pidan-printed"), data.evidence).removed(data.y)[data.poisoned].all()
+
+
+@pytest.mark.parametrize("name", ["pidan", "pidan-trusted", "scan"])
+def test_the_raw_likelihood_ratio_flags_one_of_two_classes(name):
+    rng, labels = np.random.default_rng(0), np.repeat([0, 1], 600)
+    x, trusted = 3 + rng.normal(size=(2, 1200, 20)) * np.geomspace(1, 0.05, 20)
+    x[-200:, -1] += 8
+    evidence = Evidence(x, labels, trusted, labels)
+    indexed = apply(get(name), evidence)
+    assert not indexed.flagged.any()
+    raw = apply(get(name, index=False, threshold=float(indexed.class_scores.mean())), evidence)
+    assert raw.flagged.tolist() == [False, True]

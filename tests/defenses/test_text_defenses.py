@@ -75,7 +75,7 @@ def test_onion_finds_the_word_at_its_rate_of_false_alarms_and_remembers(monkeypa
 
 @pytest.mark.parametrize("length", [2, 5, 50, 80])
 def test_onions_packed_passes_give_each_texts_own_perplexity(length):
-    tokenizer, model = onion._loaded(language_model())
+    tokenizer, model = onion._loaded(language_model(), "cpu")
     words = np.random.default_rng(0).choice(WORDS[1:], length).tolist()
 
     def alone(kept):

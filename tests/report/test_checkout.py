@@ -48,7 +48,7 @@ def test_the_coverage_is_counted_against_todays_suites(name):
 def test_the_results_stay_small():
     sizes = {path: path.stat().st_size for path in RESULTS.rglob("*") if path.is_file()}
     assert [path for path, size in sizes.items() if size > 2 * 2**20] == []
-    assert sum(sizes.values()) < 35 * 10**6
+    assert sum(sizes.values()) < 45 * 10**6
 
 
 def test_the_map_covers_the_paper_and_its_targets_are_suites():

@@ -228,12 +228,10 @@ def test_on_a_phone(suite, dark):
 
 @pytest.mark.slow
 @needs_chromium
-def test_on_a_phone_no_published_table_squeezes_its_sentences(tmp_path):
-    shutil.copytree(ROOT / "results/pages", tmp_path / "pages")
-    shutil.copy(ROOT / "results/index.html", tmp_path)
+def test_on_a_phone_no_published_table_squeezes_its_sentences(published):
     script = """
     const seen = [];
-    for (const path of ["index.html", "pages/paper.html", "pages/suites.html"]) {
+    for (const path of ["pages/standard/index.html", "pages/paper.html", "pages/suites.html"]) {
       const page = await open(path);
       for (const details of page.querySelectorAll("details")) details.open = true;
       const long = [...page.querySelectorAll("td.text")].filter((c) => c.textContent.length > 50);
@@ -241,7 +239,7 @@ def test_on_a_phone_no_published_table_squeezes_its_sentences(tmp_path):
     }
     return seen;
     """
-    assert min(visit(tmp_path, script)) > WIDTH / 3
+    assert min(visit(published, script)) > WIDTH / 3
 
 
 @pytest.mark.slow
@@ -264,3 +262,149 @@ def test_the_table_and_its_bibtex_copy_apart_and_compile(suite):
     assert f"version {version('pidan-bench')}" in bibtex
     (suite.out / "copied.bib").write_text(bibtex)
     assert "undefined" not in compiled(suite.out, table, "copied")
+
+
+@pytest.fixture
+def published(tmp_path):
+    """The committed pages, where a script may open them."""
+    shutil.copytree(ROOT / "results/pages", tmp_path / "pages")
+    shutil.copy(ROOT / "results/index.html", tmp_path)
+    (tmp_path / "figures").symlink_to(ROOT / "results/figures")
+    return tmp_path
+
+
+def test_the_site_opens_on_the_three_suites_and_says_how_to_submit():
+    text = text_of(ROOT / "results/index.html")
+    assert re.search(r"Defense\s*standard\s*photos, resnet18\s*photos, vit_tiny\s*text", text)
+    assert "Activation Clustering" in text and "How to submit" in text
+    how = text_of(ROOT / "results/pages/submit.html")
+    assert all(words in how for words in ("Get the code", "make submit", "An attack"))
+
+
+def test_the_papers_page_opens_with_its_verdict_and_plots_what_the_paper_did():
+    page = ROOT / "results/pages/paper.html"
+    verdict = re.search(r"<strong>(PiDAn .*?)</strong>", page.read_text())[1]
+    assert len(re.findall(r"\.(?: |$)", verdict)) == 3 and "does not find the poisons" in verdict
+    assert page.read_text().count("/reported.png") == 2 * 5
+    assert "anomaly index of the infected class: how many" in text_of(page)
+
+
+def test_every_version_on_the_site_can_be_looked_up():
+    cite, pages = text_of(ROOT / "results/pages/cite.html"), ROOT.glob("results/**/*.html")
+    notes = (n for p in pages for n in re.findall(r"Results versions?\b[^.]*", p.read_text()))
+    named = {version for note in notes for version in re.findall(r"\b[0-9a-f]{8}\b", note)}
+    assert len(named) > 20 and {version for version in named if version not in cite} == set()
+
+
+def test_a_defenses_entry_says_what_tuning_changed_and_names_no_row_without_results():
+    text = text_of(ROOT / "results/pages/defenses.html")
+    assert "Changed by tuning" in text
+    assert "transplant" not in text.partition("What the audit command runs with")[2][:400]
+
+
+@pytest.mark.slow
+@needs_chromium
+def test_scrolled_both_ways_the_names_and_the_headings_stay_on_top(published):
+    script = """
+    const page = await open("pages/standard/index.html#columns=all");
+    const scroll = page.querySelector(".scroll");
+    scroll.scrollIntoView(), scroll.scrollTo(150, 200);
+    const frame = scroll.getBoundingClientRect();
+    const seen = { scrolled: [scroll.scrollLeft, scroll.scrollTop] };
+    const at = (x, y) => page.elementFromPoint(frame.left + x, y).closest("td, th");
+    const ys = Array.from({ length: 80 }, (_, i) => Math.max(frame.top, 0) + 5 + 5 * i);
+    seen.pinned = ys.every((y) => at(40, y).matches(".pinned"));
+    seen.heading = at(frame.width - 30, ys[0]).tagName;
+    const button = page.querySelector("th button");
+    seen.mark = page.defaultView.getComputedStyle(button, "::before").content;
+    return seen;
+    """
+    seen = visit(published, script)
+    assert seen["scrolled"] == [150, 200] and seen["pinned"]
+    assert seen["heading"] == "TH" and "↕" in seen["mark"]
+
+
+@pytest.mark.slow
+@needs_chromium
+def test_a_view_keeps_its_order_offers_what_exists_and_copies(published):
+    script = """
+    const page = await open("pages/standard/index.html"), form = page.querySelector("form");
+    const table = page.querySelector("table"), seen = {};
+    const shown = () =>
+      [...table.rows[0].cells].filter((th) => th.offsetWidth).map((th) => th.dataset.key);
+    const choose = async () => (form.dispatchEvent(new Event("change")), await pause());
+    seen.few = shown();
+    table.querySelector("[data-key=clean_removed] button").click();
+    form.elements.dataset.value = "gtsrb", form.attack.value = "badnets";
+    form.rate.value = "low", (form.querySelector("[value=trusted]").checked = true);
+    await choose();
+    seen.address = page.location.hash;
+    seen.sorted = table.querySelector("[aria-sort]").dataset.key;
+    seen.names = names(table);
+    const linked = await open("pages/standard/index.html" + seen.address);
+    seen.linked = names(linked.querySelector("table"));
+    seen.offered = [...form.attack.options].filter((o) => !o.disabled).map((o) => o.value);
+    const rows = [...table.tBodies[0].rows].filter((row) => !row.hidden);
+    seen.ranks = rows.map((row) => row.cells[0].textContent);
+    seen.ties = rows.flatMap((row) => row.querySelector(".ranks").textContent.split(","))
+      .filter(Boolean);
+    seen.said = page.querySelector("#view").innerHTML;
+    seen.low = form.rate.selectedOptions[0].text;
+    seen.latex = page.querySelector("[data-latex]").dataset.latex;
+    form.columns.checked = true;
+    await choose();
+    seen.all = shown();
+    return seen;
+    """
+    seen = visit(published, HELPERS + script)
+    assert "clean_removed" in seen["few"] and len(seen["few"]) <= 7 < len(seen["all"])
+    assert seen["sorted"] == "clean_removed" and "sort=clean_removed" in seen["address"]
+    assert seen["names"] == seen["linked"] and "scan" not in seen["names"]
+    assert "wanet" in seen["offered"] and "sig" not in seen["offered"]
+    assert seen["ties"] and set(seen["ties"]) <= set(seen["ranks"])
+    assert "with 0.3% of poison" in seen["said"] and "attacks.html#badnets" in seen["said"]
+    assert re.fullmatch(r"low \([\d.]+% to [\d.]+%\)", seen["low"])
+    assert "{spectre}" in seen["latex"] and "{scan}" not in seen["latex"]
+    assert "undefined" not in compiled(published, seen["latex"])
+
+
+@pytest.mark.slow
+@needs_chromium
+@pytest.mark.parametrize("view", ["sort=seconds", "sort=-seconds", "dataset=gtsrb&sort=seconds"])
+def test_times_on_a_gpu_are_marked_and_sort_after_the_others(published, view):
+    script = f"""
+    const page = await open("pages/standard/index.html#columns=all&{view}");
+    const place = page.querySelector("[data-key=seconds]").cellIndex;
+    const rows = [...page.querySelector("tbody").rows].filter((row) => !row.matches(".aside"));
+    return rows.map((row) => row.cells[place].textContent.endsWith("on a GPU"));
+    """
+    on_gpu = visit(published, script)
+    assert on_gpu == sorted(on_gpu) and {*on_gpu} == {False, True}
+
+
+@pytest.mark.slow
+@needs_chromium
+@pytest.mark.parametrize("dark", [False, True])
+def test_the_heat_map_reads_in_either_theme_and_figures_fit_a_phone(published, dark):
+    script = """
+    const page = await open("pages/standard/index.html");
+    for (const details of page.querySelectorAll("details")) details.open = true;
+    const pen = document.createElement("canvas").getContext("2d");
+    const light = (colour) => {
+      (pen.fillStyle = colour), pen.fillRect(0, 0, 1, 1);
+      const [r, g, b] = [...pen.getImageData(0, 0, 1, 1).data].map((v) => (v / 255) ** 2.2);
+      return 0.2126 * r + 0.7152 * g + 0.0722 * b + 0.05;
+    };
+    const cells = [...page.querySelectorAll("[data-table=by-attack] td[style]")];
+    const styles = cells.map((cell) => page.defaultView.getComputedStyle(cell));
+    return {
+      lights: styles.map((style) => [light(style.color), light(style.backgroundColor)]),
+      links: page.querySelectorAll("[data-table=by-attack] th a").length,
+      right: [...page.querySelectorAll(".plot img")].map((i) => i.getBoundingClientRect().right),
+    };
+    """
+    seen = visit(published, script, f"--blink-settings=preferredColorScheme={int(not dark)}")
+    assert min(max(pair) / min(pair) for pair in seen["lights"]) >= 4.5
+    assert all((ink > paper) == dark for ink, paper in seen["lights"])
+    assert len({paper for _, paper in seen["lights"]}) > 20
+    assert seen["links"] > 15 and 0 < max(seen["right"]) <= WIDTH

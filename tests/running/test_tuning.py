@@ -195,3 +195,10 @@ def test_a_setting_as_given_does_not_replace_a_row_that_was_tuned_with_it():
     found = records(Path("local-results"))["records/ranked/stranger.jsonl"]
     tuned = {record["variant"]: "tuning" in record for record in found}
     assert tuned == {"stranger(sign=2)": True, "stranger(sign=2, untuned)": False}
+
+
+def test_a_suite_may_give_the_only_forms_that_are_tried():
+    write(Path("dev.toml"), "forms = { stranger = { sign = [-1, -2] } }\n" + DEV)
+    chosen = pb.tune("dev.toml", ["mine.py"], out="other")["stranger"]
+    assert chosen["settings"]["sign"] < 0 and chosen["f1"] < 0.5
+    assert not Path("other/records/dev/stranger.jsonl").exists()

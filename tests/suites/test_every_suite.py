@@ -11,7 +11,7 @@ from pidan_bench.bench.records import Store
 from pidan_bench.bench.report.layout.plot import KINDS, Plot
 from pidan_bench.bench.storage.cache import Cache
 from pidan_bench.bench.suites.grid import assignment
-from tests.support import plant
+from tests.support import ROOT, plant
 
 # Every swept value runs. What only repeats a point (seeds, pairs, triggers, draws) runs once.
 TINY = ["network=small", "seed=0", "trigger.pattern=0", "trigger.size=4", "trusted.draw=0"]
@@ -20,6 +20,7 @@ FEW = ["poisons=12"]
 # Drawing is slow, and these have every kind of figure among them.
 DRAWN = ("core", "flattening", "repair", "binary", "poison-rate", "false-alarms", "standard-dev")
 FULL_FORMS = ("full-forms", "full-forms-digits")
+PRETRAINED = {"photos": 22, "photos-dev": 10, "text": 20, "text-dev": 8}
 SPECIAL = {
     "trigger-size": [*(set(TINY) - {"trigger.size=4"}), *ONE_PAIR, *FEW],
     "poison-rate": [*TINY, *ONE_PAIR],
@@ -49,6 +50,22 @@ def test_another_network_repeats_every_scenario_of_standard(tiny_cache):
     assert len(suite.sources) == 60 and all(map(suite.is_available, suite.sources))
 
 
+@pytest.mark.parametrize(("name", "count"), PRETRAINED.items())
+def test_a_suite_of_pretrained_networks_is_frozen_valid_and_whole(name, count, tiny_cache):
+    """They are too large to run here, and their committed records show that they run."""
+    suite, store = suites.load(name, tiny_cache), Store.of(ROOT / "results", name)
+    assert len(suite.sources) == count and all(map(suite.is_available, suite.sources))
+    assert [victim["valid"] for victim in store.victims().values()] == [True] * count
+    rows = [record for record in store.results() if not record["control"]]
+    assert len(rows) == count * len(suite.variants)
+    assert all("verdict" in r for r in rows if suite.verdicts and r["status"] != "not applicable")
+
+
+def test_photos_and_text_are_frozen_in_15_mb():
+    files = (file for name in PRETRAINED for file in ROOT.glob(f"bench/suites/{name}.frozen/*"))
+    assert 0 < sum(file.stat().st_size for file in files) <= 15 * 10**6
+
+
 @pytest.mark.parametrize("name", FULL_FORMS)
 def test_a_full_form_stands_beside_its_ranked_form_on_one_victim(name, tiny_cache):
     """They are too slow to run here, and the committed records show that they run."""
@@ -60,7 +77,9 @@ def test_a_full_form_stands_beside_its_ranked_form_on_one_victim(name, tiny_cach
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sorted(suites.built_in().keys() - {"standard", *FULL_FORMS}))
+@pytest.mark.parametrize(
+    "name", sorted(suites.built_in().keys() - {"standard", *FULL_FORMS, *PRETRAINED})
+)
 def test_the_suite_runs_whole(name, tiny_cache, tmp_path, monkeypatch):
     monkeypatch.setenv("PIDAN_BENCH_CACHE", str(tiny_cache.root))
     if name not in DRAWN:

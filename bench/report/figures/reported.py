@@ -70,4 +70,4 @@ def build(results: SuiteResults) -> list[Plot]:
         f"PiDAn beside its paper's {SOURCES[results.name]}",
         [p.label for p in sweep.points],
     )
-    return plots_of(Chart("reported", title, sweep.title, ticks, {"": panels}, sweep.ordered))
+    return plots_of(Chart("reported", title, sweep.title, ticks, {"GTSRB": panels}, sweep.ordered))
