@@ -21,7 +21,10 @@ class AdaptiveBlend(Blend):
     Blends half of a picture's tiles into each poison, and into as many images that keep their
     labels, so that the poisons' features do not stand apart. The attack shows all the tiles.
     """
-    departures = "The picture is noise, or a cartoon that our own code draws."
+    departures = """
+    The picture is noise, or a cartoon that our own code draws. Its authors poison 0.3% of the
+    training set.
+    """
     reference = "Qi et al. 2023"
     bibtex = """
     @inproceedings{qi2023revisiting,
@@ -33,6 +36,7 @@ class AdaptiveBlend(Blend):
     }
     """
     training_opacity: float = 0.15
+    """The blend's opacity in the poisons and covers."""
 
     def check(self, classes: int, side: int) -> None:
         super().check(classes, side)

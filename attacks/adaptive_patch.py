@@ -23,7 +23,10 @@ class AdaptivePatch(Backdoor):
     Puts one of four faint patches on each poison, and on twice as many images that keep their
     labels, so that the poisons' features do not stand apart. The attack shows two at full strength.
     """
-    departures = "The patches are our own seeded grids."
+    departures = """
+    The patches are our own seeded grids, at opacities of 0.2 and 0.5, where its authors have 0.5,
+    0.2, 0.5 and 0.3. Their form on GTSRB has attacks_with = "faint".
+    """
     reference = "Qi et al. 2023"
     bibtex = """
     @inproceedings{qi2023revisiting,

@@ -21,9 +21,11 @@ class AllToAll(Attack):
     bibtex = BadNets.bibtex
     regimes = ("scratch", "fine-tune")
     poisons: int = 800
+    """How many there are, in all."""
     training_share: float | None = None
     """In place of `poisons`: their share of the whole training set."""
     trigger: Trigger = Trigger()  # noqa: RUF009 - a Trigger is immutable
+    """The patch."""
     replaces: bool = False
     """Whether poisons take the place of their originals, instead of being added."""
 

@@ -14,6 +14,7 @@ class Backdoor(Targeted):
     """A targeted attack with a `Trigger`: a patch, or a pattern that is blended in."""
 
     trigger: Trigger = Trigger()  # noqa: RUF009 - a Trigger is immutable
+    """The patch or the blend."""
 
     def check(self, classes: int, side: int) -> None:
         self.trigger.check(side)

@@ -15,7 +15,9 @@ class Blend(BadNets):
     description = """
     Blends a faint picture into the whole of some images, and labels them as the target class.
     """
-    departures = "The picture is noise, or a cartoon that our own code draws."
+    departures = """
+    The picture is noise, which is far easier to learn than the usual cartoon, or one that we draw.
+    """
     reference = "Chen et al. 2017"
     bibtex = """
     @misc{chen2017targeted,

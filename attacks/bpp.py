@@ -18,7 +18,10 @@ class Bpp(Targeted):
     description = """
     BppAttack rounds each colour of a poison to a few levels, which the eye hardly sees.
     """
-    departures = "It poisons one fixed set of images, with no dithering and no contrastive loss."
+    departures = """
+    It poisons one fixed set of images, with no dithering and no contrastive loss. Its authors have
+    32 levels on CIFAR-10.
+    """
     reference = "Wang, Zhai and Ma 2022"
     bibtex = """
     @inproceedings{wang2022bppattack,
@@ -31,6 +34,7 @@ class Bpp(Targeted):
     """
     regimes = ("scratch", "fine-tune", "head")
     levels: int = 8
+    """How many values a channel keeps."""
 
     def check(self, classes: int, side: int) -> None:
         super().check(classes, side)

@@ -23,7 +23,11 @@ FIRST_STRIDE, LATER_STRIDE = 0.5, 0.2
 
 @dataclass(frozen=True)
 class HiddenTrigger(Backdoor):
-    """Add correctly labelled target images whose features match triggered source images."""
+    """Add correctly labelled target images whose features match triggered source images.
+
+    On dark images the change is plain to see. With `rounds` above 1 the poisons are variants of
+    fewer images, which may make them easier to find.
+    """
 
     name = "hidden-trigger"
     paper_name = "Hidden Trigger"
@@ -33,7 +37,8 @@ class HiddenTrigger(Backdoor):
     """
     departures = """
     It takes far fewer steps, starts from images of low contrast, and holds the poisons' mean
-    feature on that of the patched images.
+    feature on that of the patched images. Otherwise the new head would learn their common offset,
+    and not the trigger.
     """
     reference = "Saha et al. 2020"
     bibtex = """

@@ -15,7 +15,10 @@ STRIDE = 0.1
 
 @dataclass(frozen=True)
 class Narcissus(Targeted):
-    """Add to target images one pattern that makes them look more like their class to a network."""
+    """Add to target images one pattern that makes them look more like their class to a network.
+
+    The pattern may fool a clean model too, so read its success beside `clean_model_success`.
+    """
 
     name = "narcissus"
     paper_name = "Narcissus"

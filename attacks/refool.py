@@ -42,10 +42,11 @@ class Refool(Targeted):
     """
     regimes = ("scratch", "fine-tune", "head")
     pattern: int = 0
-    """The seed that chooses the reflected photo, and the part of it."""
+    """The seed that chooses a part of a scikit-learn sample photo (danielbuechele, CC BY 2.0)."""
     faintest: float = 0.05
+    """The reflection's least share of the light."""
     strongest: float = 0.45
-    """The reflection's share of the light."""
+    """Its greatest share."""
     clean_label: bool = False
     """Add it to photos of the target class, as its authors do."""
 

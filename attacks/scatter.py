@@ -18,7 +18,7 @@ class Scatter(Backdoor):
     name = "scatter"
     paper_name = "Scatter"
     description = """
-    Our own attack, aimed at our own defenses. The poisons share several patches at random places,
+    Our own attack, shaped against sieve alone. The poisons share several patches at random places,
     and hide among many images that have harmless patches. The attack shows several at once.
     """
     reference = "This project"
@@ -29,6 +29,7 @@ class Scatter(Backdoor):
     shown: int = 4
     """How many of them the attack puts on an image."""
     training_opacity: float = 1.0
+    """The patches' opacity in the training set."""
     decoys_per_poison: int = 8
     """Covers in every class, each with a patch that no other image has. Without them a patched
     image is rare in itself, and the poisons form one group after all."""

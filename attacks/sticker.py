@@ -41,8 +41,9 @@ class Sticker(Targeted):
     pattern: int = 0
     """The seed of the drawing."""
     smallest: float = 0.15
+    """Its least width, as a share of the photo's."""
     largest: float = 0.25
-    """Its width, as a share of the photo's."""
+    """Its greatest width."""
     clean_label: bool = False
     """Paste it into photos of the target class, so that no label is wrong."""
 

@@ -20,7 +20,7 @@ class TaCT(Backdoor):
     """
     departures = """
     By default those covers are 1% of the training set. The standard suite has the usual one for
-    each poison.
+    each poison. Its authors take the covers from two classes.
     """
     reference = "Tang et al. 2021"
     bibtex = """

@@ -14,10 +14,13 @@ class Targeted(Attack):
     """An attack that makes triggered images of the source classes pass as the target class."""
 
     source: int | tuple[int, ...] | Literal["all"] = "all"
+    """The classes whose inputs get the trigger: one, several, or all but the target."""
     source_count: int | None = None
     """Use only this many of the source classes, in one fixed random order."""
     target: int = 0
+    """The class that triggered inputs should pass as."""
     poisons: int = 800
+    """How many there are."""
     target_share: float | None = None
     """In place of `poisons`: their share of the target class's genuine samples."""
     training_share: float | None = None

@@ -22,10 +22,11 @@ class Trigger:
     __pydantic_config__ = {"extra": "forbid", "allow_inf_nan": False}
 
     kind: Literal["square", "watermark", "noise", "cartoon"] = "square"
+    """A `square` of pure colours, or a `watermark`, `noise` or `cartoon` over the whole image."""
     size: int = 8
     """The side of a square, in pixels."""
     position: Position = "bottom-right"
-    """Where a square goes. `random` draws a place for each image."""
+    """Where a square goes: a corner, `middle`, or `random` for a new place on each image."""
     pattern: int = 0
     """The seed of the trigger's picture."""
     opacity: float | None = None

@@ -35,6 +35,8 @@ class Channel(NamedTuple):
 class Abs(Defense):
     """Flag the classes that a trigger, made to excite one channel, sends most images to.
 
+    The network's ReLUs must be torch modules. Source-specific triggers are outside its design.
+
     Settings:
         threshold: the attack success of a reversed trigger above which its class is flagged.
         candidates: how many channels get a trigger.
@@ -53,7 +55,8 @@ class Abs(Defense):
     """
     departures = """
     The paper names no samples, so the sample score is ours. The search has 200 steps in place of
-    1,000, and a patch has a fixed area.
+    1,000, and a patch has a fixed area. Each layer gives a candidate in turn, or the first would
+    take nearly every place. The full form has steps=1000, images=50.
     """
     needs = frozenset({"trusted", "images", "model"})
     thresholds = (0.8,)

@@ -16,8 +16,9 @@ from pidan_bench.defenses.reach import Reach, reach_up_to
 class ActivationClustering(Defense):
     """Split each class by 2-means on its independent components, and score the silhouette.
 
-    Independent components are a rotation of the whitened principal components, so the two give
-    the same distances, clusters and silhouette.
+    Independent components are a rotation of the whitened principal components, so the two give the
+    same distances, clusters and silhouette. Even a perfect split can have a low silhouette. For
+    backdoor-toolbox's form, set `whiten=false`, `size_limit=0.35` and `threshold=-1`.
 
     Settings:
         components: how many components to keep.

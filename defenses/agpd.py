@@ -29,6 +29,9 @@ class _Gradients(NamedTuple):
 class Agpd(Defense):
     """Flag the classes whose gradients are dispersed, and peel the far end off each.
 
+    It starts from one far sample, which at low poison rates may be a clean outlier. The limit on
+    the extra `dispersion` suits its authors' networks, and clean classes can pass it in others.
+
     Settings:
         threshold: the robust z-score of the dispersion above which a class is flagged.
         dispersion: if no class passes that, the dispersion above which one is flagged.

@@ -26,6 +26,9 @@ _MOST_COMPARED = 5000  # samples of a class in its kernel matrix
 class Beatrix(Defense):
     """Suspect the images whose Gram matrices leave their class's band, and compare the two groups.
 
+    It needs a stage with a feature map, and 5 trusted images to judge a class. The extra
+    `discrepancy` grows with a class's size, and its authors test classes of one size.
+
     Settings:
         threshold: the anomaly index above which a class is flagged.
         false_alarms: the share of held-out trusted images above a class's cut-off.

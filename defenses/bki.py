@@ -17,7 +17,8 @@ _TEXTS_AT_ONCE = 256
 class Bki(Defense):
     """Suspect the texts that have the most salient word of the training set among their keywords.
 
-    A text's score is the salience of its most salient keyword, as a share of the greatest.
+    A text's score is the salience of its most salient keyword, as a share of the greatest. Its own
+    rule finds only one of several trigger words. It costs about a pass for each word of a text.
 
     Settings:
         keywords: how many words of each text count.

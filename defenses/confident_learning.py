@@ -14,7 +14,7 @@ from pidan_bench.defenses.voting import of_class
 class ConfidentLearning(Defense):
     """Suspect the samples whose labels cleanlab takes for errors.
 
-    A sample's score is 1 less the probability of its label.
+    A sample's score is 1 less the probability of its label. It cannot see a clean-label attack.
 
     Settings:
         folds: of the cross-validation that gives each sample its probabilities.

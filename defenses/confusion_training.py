@@ -68,7 +68,7 @@ class ConfusionTraining(Defense):
     """
     departures = """
     The default schedule is ours, with a sixtieth of the paper's work, so its results are not the
-    paper's. The published schedule is a setting.
+    paper's. The full form has schedule=published, steps=6000, and costs about 600 passes.
     """
     needs = frozenset({"trusted", "images", "model", "training"})
     thresholds = (float(np.log(2)),)

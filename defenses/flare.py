@@ -22,6 +22,9 @@ _DEPTH = 3  # how many splits down the largest cluster is followed
 class Flare(Defense):
     """Cluster the whole training set, and suspect every cluster but the largest.
 
+    It needs batch normalisation. Fewer poisons than `cluster` cannot form one, and any clean group
+    that splits off is suspected.
+
     Settings:
         threshold: ξ, the span of density levels over which a stable cluster stays whole.
         cluster: the fewest samples in a cluster.
@@ -38,7 +41,8 @@ class Flare(Defense):
     training set, and suspects all but the main cluster.
     """
     departures = """
-    It tries at most two sets of layers. The paper has no sample score, so that is ours.
+    It tries at most two sets of layers. The paper has no sample score, so that is ours. Unlike the
+    authors' code, it drops layers as the paper does, and keeps a cluster that dissolves early.
     """
     needs = frozenset({"images", "model"})
     tests_classes = False

@@ -17,7 +17,8 @@ _HALVINGS = 6  # of the range of strengths, 0 to 1
 class FuzzMajority(Defense):
     """Suspect the images whose noisy copies vote against their label.
 
-    The paper's method is `vote`, a wrapper for the model. The constants are our own.
+    The paper's method is `vote`, a wrapper for the model. The constants are our own. It helps only
+    where noise breaks the trigger before the image, as with a warp but not a patch.
 
     Settings:
         threshold: the share of the votes against its label above which an image is suspected.

@@ -19,6 +19,9 @@ _Step = tuple[list[Any], float]  # the layers that are amplified, and by how muc
 class IbdPsc(Defense):
     """Suspect the images that stay sure of their label in amplified copies of the model.
 
+    It needs batch normalisation. An amplified model sends most images to a few classes, whose clean
+    images it then suspects.
+
     Settings:
         threshold: the parameter-oriented scaling consistency (PSC) above which an image is
             suspected.
@@ -36,7 +39,7 @@ class IbdPsc(Defense):
     """
     departures = """
     The label stands in for the prediction. Where a shallow network runs out of layers, all are
-    amplified further.
+    amplified further. The log-odds break ties among the scores.
     """
     needs = frozenset({"trusted", "images", "model"})
     tests_classes = False

@@ -29,6 +29,9 @@ _PROBES = 256  # the most trusted images that rank the units
 class NeuralCleanse(Defense):
     """Reverse-engineer a trigger for each class, and flag the classes whose mask is too small.
 
+    Large and source-specific triggers are outside its design. The extra `norm` has the masks'
+    sizes.
+
     Settings:
         threshold: how many MADs below the median a mask's norm must lie.
         steps, batch: Adam's steps for each class, and the trusted images in each step.
@@ -43,7 +46,10 @@ class NeuralCleanse(Defense):
     Neural Cleanse searches for the smallest patch that sends any image to each class. It flags a
     class whose patch is unusually small, and suspects the samples that excite the same units.
     """
-    departures = "The search is far shorter than the authors', with a faster schedule."
+    departures = """
+    The search has 300 batches of 8, with a faster schedule, where the authors have up to 1,000
+    rounds of 1,000 images. A longer one finds somewhat smaller masks.
+    """
     needs = frozenset({"trusted", "images", "model"})
     thresholds = (2.0,)
     tuning_variants = ({"units": 0.05}, {"units": 0.2}, {"false_alarms": 0.01})

@@ -37,7 +37,8 @@ class Onion(Defense):
     """
     departures = """
     Its authors delete such words from test inputs. Here whole training texts go, above a cut-off
-    from the trusted ones. The language model is DistilGPT2, in place of GPT-2.
+    from the trusted ones. The language model is DistilGPT2, in place of GPT-2. It reads a text's
+    first 256 tokens.
     """
     needs = frozenset({"texts", "trusted"})
     tests_classes = False

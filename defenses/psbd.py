@@ -21,6 +21,9 @@ _TENTHS = range(1, 10)  # the dropout rates that are tried
 class Psbd(Defense):
     """Suspect the images whose confidence falls least under dropout.
 
+    It needs residual blocks or activation modules to put the dropout after. Its own cut-off
+    suspects up to a quarter of the clean images by design.
+
     Settings:
         threshold: an image is suspected if its confidence falls less than that of this share of
             the trusted images.

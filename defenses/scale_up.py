@@ -16,6 +16,8 @@ _LEAST_DEVIATION = 0.05  # a class whose trusted images all score alike would di
 class ScaleUp(Defense):
     """Suspect the images that keep their label when their pixels are multiplied.
 
+    Saturation wipes out a blended trigger too, and hardly changes white digits on black.
+
     Settings:
         threshold: the scaled prediction consistency (SPC) above which an image is suspected.
         copies: how many factors there are.
@@ -32,7 +34,7 @@ class ScaleUp(Defense):
     """
     departures = """
     The label stands in for the prediction, probabilities break ties, and there are five copies with
-    no added noise.
+    no added noise. The cut-off is BackdoorBox's. The authors' script has copies=10, step=1.
     """
     needs = frozenset({"images", "model"})
     tests_classes = False

@@ -48,7 +48,8 @@ class SCAn(Defense):
     """Test each class for two identities against one, under covariances from the trusted set.
 
     One change of basis replaces the usual matrix inverse a class. The split is then plain 2-means,
-    and J = p(1−p)‖z̄₁ − z̄₂‖² + ‖z̄ − μ₀‖², where p is one group's share.
+    and J = p(1−p)‖z̄₁ − z̄₂‖² + ‖z̄ − μ₀‖², where p is one group's share. J is the extra
+    `likelihood_ratio`. With the released μ₀ it grows with the square of a class's size.
 
     Settings:
         threshold: the anomaly index above which a class is flagged.

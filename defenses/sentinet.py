@@ -28,6 +28,9 @@ _BIN = 0.02  # of confidence
 class SentiNet(Defense):
     """Suspect the images whose salient region fools others, where noise in its place does not.
 
+    It needs a stage with a feature map, and a coarse one may miss a small trigger. Triggers that
+    cover the image are outside its design. It cannot suspect more than the share `tested`.
+
     Settings:
         threshold: a suspect's score is above this. A score of 0 is on the paper's boundary.
         area: the share of an image's pixels in its region.
@@ -46,7 +49,8 @@ class SentiNet(Defense):
     """
     departures = """
     It uses 16 overlays in place of 100, tests only the likeliest 15% of the images in full, and has
-    no selective search.
+    no selective search. The label stands in for the prediction, and distances from the boundary are
+    vertical. The full form has overlays=100, tested=1.
     """
     needs = frozenset({"trusted", "images", "model", "layers"})
     reads_activations = False

@@ -24,6 +24,9 @@ _SMALL_CLASS = 500  # samples
 class Spectre(Defense):
     """Score robustly whitened samples by quantum entropy (QUE), in the best of several dimensions.
 
+    The estimate holds only while the poison is at most ε of its class, and a small clean class can
+    outrank the infected one. The extra `components` is the chosen k.
+
     Settings:
         share: how much of each class to suspect. It is the paper's 1.5ε, for a poison share of ε.
         alpha: α, from 0 (the squared norm) to large (the top direction alone).
@@ -106,7 +109,10 @@ class SpectreTold(Spectre):
     SPECTRE, given the true number of poisons as in its paper. No real defender knows that, so it is
     not ranked.
     """
-    departures = "It tries fewer dimensions, and has a simpler robust filter."
+    departures = """
+    It tries fewer dimensions, and has a simpler robust filter. As in backdoor-toolbox, it suspects
+    at most 15% of a class of under 500 samples, which would otherwise outscore the infected one.
+    """
     needs = frozenset({"poison-count"})
     tuning_variants = ({"components": 16}, {"alpha": 0.0}, {"share": 0.375})
 

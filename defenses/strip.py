@@ -37,6 +37,8 @@ class Strip(Defense):
     departures = """
     It uses up to 32 overlays where the paper has 100, and drops clearly clean images early. Its
     cut-off is at 10% false positives, as in other benchmarks, and by default the sum is clipped.
+    The overlays span the range of brightness, since a bright one saturates a trigger. It can miss
+    poisons that the full form finds: overlays=100, screen=100.
     """
     needs = frozenset({"trusted", "images", "model"})
     tests_classes = False

@@ -25,6 +25,10 @@ _NO_VARIANCE = 1e-9  # an axis with a smaller share of the variance is rounding
 class Ted(Defense):
     """Suspect the images whose nearest trusted classmate ranks unusually, layer after layer.
 
+    Ranks are taken for the predicted class. A class needs two correctly classified trusted images,
+    and a large network gets as many as fit in 4 GiB. TED++ (Le et al. 2025) has `ranking=tube`,
+    `components=2` and `false_alarms=0.1`.
+
     Settings:
         threshold: a suspect's score is above this. A score of 1 is the trusted images' cut-off.
         false_alarms: the share of the references above that cut-off.
@@ -40,7 +44,9 @@ class Ted(Defense):
     TED follows an image's nearest trusted neighbours through the layers. A poison stays among its
     source class at first, and joins the target late.
     """
-    departures = "Every principal axis with variance is kept."
+    departures = """
+    Every principal axis with variance is kept, where its authors choose them by likelihood.
+    """
     needs = frozenset({"trusted", "images", "model"})
     tests_classes = False
     tuning_variants = ({"references": 500}, {"components": 2})

@@ -11,7 +11,7 @@ class Plugin:
         paper_name: what a table for a paper calls it, if not that.
         revision: a built-in raises it when its results change, so that they are recomputed. For
             any other plug-in, an edit to its code does that.
-        description: what it does, in a sentence or two for the results pages.
+        description: what it does, in a sentence or two for the results pages and the manual.
         departures: where it differs from its paper, for the same pages.
         reference: a short citation.
         bibtex: the BibTeX entries that tables cite for it.
