@@ -12,6 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pidan_bench.bench.checkout.catalogue import catalogue
 from pidan_bench.bench.errors import InputError
 from pidan_bench.bench.report.analysis.ranking import standings
 from pidan_bench.bench.report.analysis.results import CaseRecords, SuiteResults, load
@@ -44,7 +45,7 @@ def outdated(root: Path = ROOT) -> dict[Path, str]:
     if not (root / "pyproject.toml").is_file():
         raise InputError(f"{root} is not a checkout of pidan-bench, so it has no docs to fill.")
     suites = load(root / "results")
-    texts = regions(root, suites)
+    texts = regions(root, suites) | catalogue()
     documents = [*root.glob("README.md"), *sorted(root.glob("docs/**/*.md"))]
     wanted = {path: _with_regions_filled(path, texts) for path in documents}
     quoted = {

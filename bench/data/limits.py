@@ -1,4 +1,4 @@
-"""The largest sets of pictures that are read. docs/reference/pictures.md states each limit."""
+"""The largest sets of pictures that are read. docs/reference/formats.md states each limit."""
 
 MAX_PIXELS = 178_956_970
 """Of one picture. It is Pillow's own limit, past which loaders do not open one either."""

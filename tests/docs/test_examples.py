@@ -9,6 +9,7 @@ import pytest
 import torch
 from torch.utils.data import DataLoader, TensorDataset
 
+from pidan_bench.bench.checkout.catalogue import catalogue
 from pidan_bench.bench.cli import main
 from tests.support import ROOT, blocks, records, write
 
@@ -47,8 +48,8 @@ def test_the_readmes_scan_of_a_model_removes_planted_poison():
 @pytest.mark.slow
 def test_the_page_on_suites(monkeypatch):
     monkeypatch.setattr("pidan_bench.bench.report.render", lambda *arguments: [])
-    write(Path("sizes.toml"), blocks("docs/reference/suites.md", "toml")[0])
-    for line in "".join(blocks("docs/reference/suites.md", "sh")).splitlines():
+    write(Path("sizes.toml"), blocks("docs/reference/running.md", "toml")[0])
+    for line in "".join(blocks("docs/reference/running.md", "sh")).splitlines():
         assert main(shlex.split(line)[1:]) == 0, line
     found = records(Path("local-results"))
     assert len(found["records/sizes/pidan.jsonl"]) == 8
@@ -82,6 +83,23 @@ def test_a_dry_run_of_all_results_only_estimates(flags, others):
     runs = [line for line in lines if line.startswith("run ")]
     assert len(runs) > 20 and all(f"--replace {flags}".strip() in line for line in runs)
     assert [line.split()[0] for line in lines if line not in runs] == others
+
+
+@pytest.mark.parametrize("region", ["defenses", "attacks", "attack-settings"])
+def test_the_pages_on_defenses_and_attacks_are_current_and_explain_every_setting(region):
+    text = catalogue()[region]
+    pages = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert f"<!-- generated: {region} -->\n\n{text}\n<!--" in pages, "Run `make report`."
+    assert "| Setting |" in text and "|  |" not in text
+
+
+def test_an_entry_has_its_own_text_and_the_settings_that_it_inherits():
+    entries = dict(re.findall(r"## (\S+)\n(.*?)(?=\n## |$)", "".join(catalogue().values()), re.S))
+    assert "Departures" in entries["pidan"] and "Departures" not in entries["pidan-printed"]
+    assert "| `cpv` | `0.95` | The share of the variance" in entries["pidan-printed"]
+    assert "| `batch` | `8` | Adam's steps for each class, and" in entries["neural-cleanse"]
+    assert "| `target` | `2` |" in entries["art-embedding"] and "`target`" not in entries["sig"]
+    assert "| `trigger` | size `4`, position `random` |" in entries["scatter"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,4 +1,4 @@
-"""The examples in docs/reference/scan.md run, in order, and print what the page shows."""
+"""The scans in docs/reference/audit.md run, in order, and print what the page shows."""
 
 import re
 import shlex
@@ -8,11 +8,12 @@ import pytest
 import torch
 from torch.utils.data import DataLoader, TensorDataset
 
-MANUAL = Path(__file__).parents[2] / "docs/reference/scan.md"
+PAGE = (Path(__file__).parents[2] / "docs/reference/audit.md").read_text("utf-8")
+MANUAL = PAGE.partition("## Scanning features")[2].partition("## Torch models")[0]
 
 
 def blocks(language):
-    return re.findall(rf"^```{language}\n(.*?)^```", MANUAL.read_text("utf-8"), re.S | re.M)
+    return re.findall(rf"^```{language}\n(.*?)^```", MANUAL, re.S | re.M)
 
 
 def without_scores(text):

@@ -168,7 +168,7 @@ def test_the_audit_of_a_model_without_images_or_a_trusted_set_names_the_ways_out
 
 
 def test_the_manuals_example(capsys):
-    page = (Path(__file__).parents[2] / "docs/reference/torch-models.md").read_text("utf-8")
-    (example,) = re.findall(r"^```python\n(.*?)^```", page, re.S | re.M)
+    page = (Path(__file__).parents[2] / "docs/reference/audit.md").read_text("utf-8")
+    (example,) = re.findall(r"^```python\n(.*?)^```", page.split("## Torch models")[1], re.S | re.M)
     exec(example, {"model": Net(), "train_loader": TRAINING, "clean_loader": TRUSTED})
     assert capsys.readouterr().out == "the input of 'head'\n"
