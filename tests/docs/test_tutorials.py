@@ -13,7 +13,9 @@ import pytest
 
 from pidan_bench.bench import suites
 from pidan_bench.bench.cli import main
+from pidan_bench.bench.report import render
 from pidan_bench.bench.storage.cache import Cache
+from tests.report.tex import compiled
 from tests.support import ROOT, blocks, records, write
 
 pytestmark = pytest.mark.slow
@@ -50,7 +52,7 @@ def follow(tmp_path, monkeypatch, capsys):
 
 
 def test_a_defense_of_several_layers_with_a_helper(follow):
-    ranked, tuned, table = follow("defense.md")
+    ranked, tuned, table, retrained = follow("defense.md")
     rows = sum(row.name != "sieve" for row in suites.load("demo", Cache()).variants) + 1
     assert re.search(rf"deep-stranger ranks \d+ of {rows} ", ranked) and "deepstranger" in ranked
     assert "deep-stranger(threshold=0.3)" in tuned
@@ -58,6 +60,16 @@ def test_a_defense_of_several_layers_with_a_helper(follow):
     lines = records(Path("local-results"))["records/demo/deep-stranger.jsonl"]
     backdoored = [line for line in lines if line["settings"]["attack"] != "clean"]
     assert len(lines) == 27 and min(line["metrics"]["auroc"] for line in backdoored) > 0.9
+
+    own = [line for line in backdoored if line["variant"] == "deep-stranger"]
+    assert len(own) == 6 and all("attack_success" in line["retrained"] for line in own)
+    assert "backdoor left" in retrained
+
+    means = next(line for line in table.splitlines() if line.startswith("Mean"))
+    assert len(re.findall(r"\d\.\d+", means)) == 7
+    render(Path("local-results"), "demo")
+    log = compiled(Path.cwd(), table, "local-results/references")
+    assert "undefined" not in log and "Overfull" not in log
 
 
 def test_an_attack_and_a_network(follow):
