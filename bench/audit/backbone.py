@@ -1,17 +1,24 @@
 """The pretrained network, as an audit uses it: on every core, and with nothing kept in a cache."""
 
+import threading
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pidan_bench.attacks.interface import modality_of
 from pidan_bench.bench.audit.subject import Subject
 from pidan_bench.bench.errors import InputError
+from pidan_bench.bench.messages.progress import quietly, track
 from pidan_bench.bench.victims import pretrained
 from pidan_bench.defenses import Evidence
 from pidan_bench.defenses.audit import shortcut_obstacle
 from pidan_bench.defenses.network import Pooled
+
+_AT_ONCE = 96  # pictures for a thread
 
 
 class UnavailableError(InputError):
@@ -45,7 +52,31 @@ def stages(inputs: np.ndarray) -> dict[str, list[np.ndarray]]:
                 f"connection, run `hf download {name} --revision {revision or 'main'}`, and bring "
                 "Hugging Face's cache folder here."
             ) from error
-        return {stage: np.hsplit(x, 2) for stage, x in pretrained.pooled(model, inputs).items()}
+        pooled = pretrained.pooled if modality == "texts" else _on_every_core
+        return {stage: np.hsplit(x, 2) for stage, x in pooled(model, inputs).items()}
+
+
+def _on_every_core(model: Any, images: np.ndarray) -> dict[str, np.ndarray]:
+    """Winograd's convolution uses one core, so each thread takes pictures of its own."""
+    import torch
+
+    from pidan_bench.bench.networks.support.winograd import Winograd
+    from pidan_bench.bench.victims.hardware import device
+
+    own, threads = threading.local(), torch.get_num_threads() if device().type == "cpu" else 1
+
+    def begin() -> None:
+        torch.set_num_threads(1)
+        own.model, own.winograd = deepcopy(model), Winograd()
+
+    def pooled(start: int) -> dict[str, np.ndarray]:
+        with own.winograd, quietly():
+            return pretrained.pooled(own.model, images[start : start + _AT_ONCE])
+
+    starts = range(0, len(images), _AT_ONCE)
+    with ThreadPoolExecutor(threads, initializer=begin) as pool:
+        parts = [*track(pool.map(pooled, starts), "Computing features", len(starts))]
+    return {stage: np.concatenate([part[stage] for part in parts]) for stage in parts[0]}
 
 
 def locate(images: np.ndarray, weights: Mapping[str, Pooled]) -> np.ndarray:

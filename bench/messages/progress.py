@@ -1,7 +1,9 @@
 """Progress and warnings, on standard error."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from multiprocessing import parent_process
 from typing import TypeVar
 
@@ -10,6 +12,7 @@ from tqdm import tqdm
 from pidan_bench.bench.messages.escaping import printable
 
 Item = TypeVar("Item")
+_quiet = ContextVar("quiet", default=False)
 
 
 def track(items: Iterable[Item], description: str, total: int | None = None) -> Iterable[Item]:
@@ -24,6 +27,7 @@ def track(items: Iterable[Item], description: str, total: int | None = None) -> 
         printable(description),
         total=total,
         leave=False,
+        disable=_quiet.get(),
         delay=pause,
         mininterval=pause,
         maxinterval=2 * pause,
@@ -32,6 +36,16 @@ def track(items: Iterable[Item], description: str, total: int | None = None) -> 
         bar_format="{desc}: {percentage:3.0f}% |{bar:20}| {n_fmt}/{total_fmt}, {remaining} left"
         + ("" if live else "\n"),
     )
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """No bars in this thread, for work that is one step of another bar."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
 
 
 def tell(message: str) -> None:

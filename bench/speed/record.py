@@ -18,9 +18,11 @@ def speed_record(quick: bool = False) -> dict[str, Any]:
         # These load torch, which the defenses' rows are measured without.
         from pidan_bench.bench.speed.auditing import measure_audit
         from pidan_bench.bench.speed.networks import measure_training, measure_winograd
+        from pidan_bench.bench.speed.photos import measure_photos
         from pidan_bench.bench.victims.hardware import processor
 
         measurements += measure_audit(quick)
+    measurements += measure_photos(quick)
     measurements += [*measure_winograd(quick), measure_training(quick)]
     return {
         "format": FORMAT,

@@ -26,11 +26,8 @@ def test_the_examples_run(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("module", BUILT_IN)
 def test_every_setting_is_listed_with_its_default(module):
-    own_page = DOCS / (
-        f"{module}.md" if module in ("sieve", "shortcut", "transplant", "audit") else "defenses.md"
-    )
     for cls in DEFENSES.defined_in(import_module(f"pidan_bench.defenses.{module}")):
-        assert f"| `{cls.name}` |" in PAGE
+        assert f"## {cls.name}\n" in PAGE
         for key, value in available()[cls.name]().settings().items():
             shown = f"{value:.3g}" if isinstance(value, float) else str(value).lower()
-            assert f"| `{key}` | `{shown}` |" in own_page.read_text(encoding="utf-8")
+            assert f"| `{key}` | `{shown}` |" in PAGE

@@ -13,7 +13,7 @@ from pidan_bench.bench.report.section import Section
 from tests.report.records import Suite, read_csv
 from tests.support import ROOT
 
-MANUAL = (ROOT / "docs/reference/reports.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs/reference/records.md").read_text(encoding="utf-8")
 EXAMPLES = dict(re.findall(r"```python\n# bench/report/(\S+)\n(.*?)```", MANUAL, re.DOTALL))
 
 

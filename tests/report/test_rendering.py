@@ -73,7 +73,7 @@ def test_imagenet_20_is_called_a_stand_in_wherever_it_appears(tmp_path, drawn):
     suite.judge(suite.case(dataset="imagenet20", network="resnet18"))
     written = render(suite.save().out)
     silent = {path.stem for path in written if "with ResNet-18 stands in" not in path.read_text()}
-    assert silent == {"authors", "cite", "coverage", "page", "references", "suites"}
+    assert silent == {"authors", "cite", "coverage", "page", "references", "submit", "suites"}
 
 
 @pytest.mark.parametrize("run", [True, False])

@@ -37,8 +37,8 @@ def test_a_version_that_was_replaced_leads_to_its_table(tmp_path, drawn):
         (command,) = [line for line in trace(version, tmp_path).splitlines() if "leaderb" in line]
         assert git(tmp_path, *shlex.split(command)[1:]) == table
     page = (suite.out / "pages/attacks.html").read_text()
-    (only_on_a_page,) = re.findall(r"Results version (\w+)", page)
-    assert " git show " in trace(only_on_a_page, tmp_path)
+    (on_a_page,) = re.findall(r"Results versions: my suite (\w+)", page)
+    assert " git show " in trace(on_a_page, tmp_path)
     with pytest.raises(InputError, match="somebody's own run"):
         trace("0123abcd", tmp_path)
 

@@ -5,7 +5,7 @@ import pytest
 from joblib import cpu_count
 
 from pidan_bench import defenses
-from pidan_bench.bench.speed import auditing, networks
+from pidan_bench.bench.speed import auditing, networks, photos
 from pidan_bench.bench.speed.measurement import Measurement, at_most, faster_by
 from pidan_bench.bench.speed.record import speed_record
 from pidan_bench.bench.speed.synthetic import synthetic_evidence
@@ -16,6 +16,7 @@ from pidan_bench.bench.speed.work import peak_bytes
 def test_every_row_is_measured(monkeypatch):
     others = [at_most(1, work, 1, "itself", 1) for work in ("audit", "winograd", "training")]
     monkeypatch.setattr(auditing, "measure_audit", lambda quick: others[:1])
+    monkeypatch.setattr(photos, "measure_photos", lambda quick: [])
     monkeypatch.setattr(networks, "measure_winograd", lambda quick: others[1:2])
     monkeypatch.setattr(networks, "measure_training", lambda quick: others[2])
     measured = [Measurement(**row) for row in speed_record(quick=True)["measurements"]]
