@@ -90,8 +90,8 @@ def _photos(folder: Path, count: int, classes: int) -> Path:
 
     rng, scenes = np.random.default_rng(0), load_sample_images().images
     tints = rng.uniform(0.3, 1, (classes, 3))
-    for row, label in enumerate(np.arange(count) % classes):
-        scene = scenes[label % len(scenes)]
+    for row in range(count):
+        scene = scenes[(label := row % classes) % len(scenes)]
         top, left = rng.integers(np.subtract(scene.shape[:2], _SIDE))
         photo = (tints[label] * scene[top : top + _SIDE, left : left + _SIDE]).astype(np.uint8)
         if rng.random() < _POISONED:

@@ -1,5 +1,7 @@
 """The backdoor that is left against F1, with a mark for each defense on each victim."""
 
+import numpy as np
+
 from pidan_bench.bench.report.analysis import measures as m
 from pidan_bench.bench.report.analysis.results import SuiteResults
 from pidan_bench.bench.report.layout.palette import styles_of
@@ -18,7 +20,9 @@ def build(results: SuiteResults) -> Plot:
         for axes, (title, measure) in zip(grid(figure, 2, 2), _AXES.items(), strict=True):
             for method, style in zip(rows, styles_of(e.defense for e in rows), strict=True):
                 x, y = ([v for _, v in e.values(method, cases)] for e in (measure, m.BACKDOOR_LEFT))
-                axes.plot(x, y, style.marker, color=style.colour, alpha=0.7, markersize=5)
+                axes.plot(
+                    *np.array([x, y]), style.marker, color=style.colour, alpha=0.7, markersize=5
+                )
             axes.set(xlabel=title, xlim=(-0.04, 1.04), ylim=(-0.04, 1.04))
             axes.yaxis.set_major_formatter("{x:.0%}")
             axes.grid()
