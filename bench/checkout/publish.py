@@ -8,24 +8,22 @@ import re
 import sys
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pidan_bench.bench.checkout.catalogue import catalogue
 from pidan_bench.bench.errors import InputError
+from pidan_bench.bench.report.analysis.order import Orders
 from pidan_bench.bench.report.analysis.ranking import standings
 from pidan_bench.bench.report.analysis.results import CaseRecords, SuiteResults, load
 from pidan_bench.bench.report.formats import as_markdown
-from pidan_bench.bench.report.layout.table import Table
+from pidan_bench.bench.report.overview import side_by_side
 from pidan_bench.bench.report.overview.speed import stored_speed
-from pidan_bench.bench.report.overview.suites import all_models, coverage, full_forms
-from pidan_bench.bench.report.section import Section
+from pidan_bench.bench.report.overview.suites import full_forms
 from pidan_bench.bench.storage.output import differs, write_changed
 from pidan_bench.bench.storage.published import PUBLISHED, STANDINGS
 
 ROOT = PUBLISHED.parent
-_QUOTED = ("standard", "hard", "false-alarms")
 _REGION = re.compile(
     r"(<!-- generated: (\S+) -->)((?:(?!<!-- generated: ).)*?)(<!-- /generated -->|$|(?=<!-- gen))",
     re.DOTALL,
@@ -59,18 +57,11 @@ def outdated(root: Path = ROOT) -> dict[Path, str]:
 
 
 def regions(root: Path, suites: Sequence[SuiteResults]) -> dict[str, str]:
-    quoted = (results for results in suites if results.name in _QUOTED)
-    of = defaultdict(dict, {results.name: Section(results).tables for results in quoted})
-    built_in = {path.stem for path in root.glob("bench/suites/*.toml")} - {"demo"}
+    orders = Orders.among(suites)
     tables = {
-        "headline": of["standard"].get("leaderboard"),
-        "causes": of["standard"].get("causes"),
-        "hard": of["hard"].get("leaderboard"),
-        "sieve-alarms": _rows_of("sieve", of["false-alarms"].get("false-alarms")),
+        "headline": orders and side_by_side.table(orders, short=True),
         "full-forms": full_forms(suites),
         "speed": stored_speed(root / "results"),
-        "victims": all_models(suites),
-        "coverage": coverage(suites, built_in),
     }
     return {name: as_markdown(t) if t and t.rows else "Not run.\n" for name, t in tables.items()}
 
@@ -119,10 +110,6 @@ def ranks(suites: Sequence[SuiteResults], suite: str = "core") -> list[dict[str,
         for standing in sorted(standings(results), key=lambda standing: -standing.f1)
         if standing.is_whole
     ]
-
-
-def _rows_of(defense: str, table: Table | None) -> Table | None:
-    return table and replace(table, rows=[row for row in table.rows if defense in row])
 
 
 def _counts(case: CaseRecords, source: str) -> bool:

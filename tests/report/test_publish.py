@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -15,7 +16,7 @@ def region(name):
 
 @pytest.fixture
 def root(tmp_path):
-    for name in ("pyproject.toml", "bench/suites/core.toml", "bench/suites/cpv.toml", "docs/a.md"):
+    for name in ("pyproject.toml", "docs/a.md"):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
     return tmp_path
@@ -24,21 +25,27 @@ def root(tmp_path):
 def test_regions_are_filled_and_the_prose_stays(root):
     readme, page = root / "README.md", root / "docs/a.md"
     readme.write_text(f"Before \\1\n{region('headline')}Between\n{region('speed')}After\n")
-    page.write_text(region("victims") + region("coverage"))
-    suite = Suite(root / "results", "standard", "ab", ranked=True)
-    suite.contest(a=[0.25, 0.75], b=[1, None])
-    suite.case(run=False)
-    suite.save()
+    page.write_text(region("full-forms"))
+    scores = {"a": [0.5, 1], "b": [0.25, 0.25], "scan": [0.25, 0.5], "audit": [1, 1]}
+    suite = Suite(root / "results", "standard", scores, ranked=True, tuned_on="dev")
+    suite.contest(**scores).save()
+    other = {name: [0.125] for name in ("a", "b", "scan")} | {"c": [0.5]}
+    Suite(root / "results", "text", other, ranked=True, tuned_on="dev").contest(**other).save()
     assert set(publish(root)) == {readme, page, root / "results/standings.json"}
     text = readme.read_text()
-    assert text.startswith("Before \\1\n<!-- generated: headline -->\n\n| Rank |")
-    assert "| 1 | a | 0.500 [0.250, 0.750] |" in text and suite.results().version in text
+    assert text.startswith(
+        "Before \\1\n<!-- generated: headline -->\n\n| Defense | standard | text |"
+    )
+    assert re.findall(r"^\| (?!Defense|:)(.*) \|$", text, re.MULTILINE) == [
+        "a | **0.750** | 0.125",
+        "SCAn | 0.375 | 0.125",
+        "c | n/a | **0.500**",
+        "audit (ours) | 1.000 | n/a",
+    ]
+    assert suite.results().version in text
     assert text.endswith(
         "Between\n<!-- generated: speed -->\n\nNot run.\n\n<!-- /generated -->\nAfter\n"
     )
-    assert "| standard | gtsrb | badnets | 3 | 2 | 2 | 90.0% [90.0, 90.0] |" in page.read_text()
-    assert "| standard | 2 of 3 | 1 of 3 | 3 of 6 |" in page.read_text()
-    assert "| cpv | not run |" in page.read_text()
 
     assert outdated(root) == {}
     (root / "results/records/speed.json").write_text(json.dumps(SPEED))
@@ -62,7 +69,7 @@ def test_the_full_forms_of_both_suites_share_one_table(root):
     [
         (region("headlines"), "no known region"),
         ("<!-- generated: speed -->\nProse.\n", "without <!-- /generated -->"),
-        ("<!-- generated: speed -->\nProse.\n" + region("victims"), "without <!-- /generated -->"),
+        ("<!-- generated: speed -->\nProse.\n" + region("headline"), "without <!-- /generated -->"),
     ],
 )
 def test_a_broken_region_is_refused(root, text, cause):

@@ -1,6 +1,6 @@
 """The tables that draw on several suites."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from pidan_bench.bench.report.analysis import measures as m
@@ -8,10 +8,10 @@ from pidan_bench.bench.report.analysis.caveats import caveats_of, on_poison_coun
 from pidan_bench.bench.report.analysis.estimates import NOT_RUN, Cell, single
 from pidan_bench.bench.report.analysis.ranking import Standing, standings
 from pidan_bench.bench.report.analysis.results import SuiteResults, grouped, version_of
-from pidan_bench.bench.report.layout.columns import DATASET, DEFENSE, IDENTITY, INTERVALS, SUITE
+from pidan_bench.bench.report.layout.columns import DATASET, DEFENSE, IDENTITY, SUITE
 from pidan_bench.bench.report.layout.comparison import NEEDS, OURS, RANK, TIES, Shown, row_of
 from pidan_bench.bench.report.layout.table import Column, Table
-from pidan_bench.bench.report.tables import models, victims
+from pidan_bench.bench.report.tables import victims
 
 
 def stamped(table: Table, suites: Sequence[SuiteResults]) -> Table:
@@ -30,8 +30,8 @@ def with_versions(table: Table, suites: Sequence[SuiteResults]) -> Table:
     return replace(stamped(table, suites), notes=notes, version="")
 
 
-def coverage(suites: Sequence[SuiteResults], expected: Iterable[str] = ()) -> Table:
-    """How much of each plan has run. Suites that are `expected` and have no plan come last."""
+def coverage(suites: Sequence[SuiteResults]) -> Table:
+    """How much of each plan has run."""
     rows: list[list[Cell]] = []
     for results in suites:
         planned, done = results.plan["defenses"], results.defenses_run
@@ -48,8 +48,6 @@ def coverage(suites: Sequence[SuiteResults], expected: Iterable[str] = ()) -> Ta
                 results.version if results.victims else NOT_RUN,
             ]
         )
-    absent = sorted(set(expected) - {results.name for results in suites})
-    rows += [[name, *[NOT_RUN] * 4] for name in absent]
     columns = [
         SUITE,
         Column("victims", "Victims run", "number"),
@@ -104,14 +102,6 @@ def all_victims(suites: Sequence[SuiteResults]) -> Table:
     more = ("poisons", "distinct_poisons", "settings", "victim", "fingerprint")
     columns = [SUITE, *IDENTITY, *(Column(key, key) for key in (*keys, *more))]
     return stamped(Table("victims", "Victims", columns, rows, data_only=True), suites)
-
-
-def all_models(suites: Sequence[SuiteResults]) -> Table:
-    tables = {results.name: models.build(results) for results in suites}
-    rows = [[name, *row] for name, table in tables.items() for row in table.rows]
-    columns = [SUITE, *(next(iter(tables.values())).columns if tables else ())]
-    title = "Mean accuracy and attack success"
-    return stamped(Table("models", title, columns, rows, [INTERVALS]), suites)
 
 
 def full_forms(suites: Sequence[SuiteResults]) -> Table:
