@@ -181,7 +181,9 @@ def test_a_narrowed_view_ranks_anew_and_has_an_address(suite):
     seen.linked = read(await open("index.html" + seen.address));
     seen.sorted = sort(page.querySelector("table"), 7);
     form.attack.value = form.rate.value = "";
-    seen.whole = await choose();
+    seen.kept = (await choose())[0];
+    page.location.hash = "all";
+    seen.whole = (await pause(), read(page));
     seen.gtsrb = read(await open("index.html#dataset=gtsrb"));
     seen.untrusted = read(await open("index.html#without=trusted"))[0];
     const empty = await open("index.html#dataset=gtsrb&attack=sig");
@@ -193,7 +195,7 @@ def test_a_narrowed_view_ranks_anew_and_has_an_address(suite):
     narrowed = [[CLUSTERING, "pidan", "sieve", "oracle"], ["1", CLUSTERING, "0.750"]]
     assert seen["chosen"] == seen["linked"] == narrowed
     assert seen["address"] == "#attack=sig&rate=low"
-    assert seen["sorted"] == ["sieve", CLUSTERING, "pidan", "oracle"]
+    assert seen["sorted"] == seen["kept"] == ["sieve", CLUSTERING, "pidan", "oracle"]
     assert seen["whole"] == seen["unknown"] and seen["whole"][1][2].startswith("0.500[")
     assert seen["gtsrb"][1][2] == "0.375[0.250, 0.500]"
     assert seen["untrusted"] == [CLUSTERING, "oracle"]
