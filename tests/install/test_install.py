@@ -56,7 +56,8 @@ def installed(request, tmp_path, monkeypatch):
     where = "from pidan_bench import bench; print(bench.__file__)"
     assert run(home / "bin/python", "-c", where, cwd=tmp_path).startswith(str(site))
     shipped = {path.name for path in (site / "pidan_bench/results").glob("**/*") if path.is_dir()}
-    assert shipped <= {"records", "standard", "standard-dev"}
+    ranked = ("standard", "photos", "text")
+    assert shipped <= {"records", *ranked, *(f"{name}-dev" for name in ranked)}
     quoted = "from pidan_bench.bench.storage.published import standings; print(*standings())"
     keys = run(home / "bin/python", "-c", quoted, cwd=tmp_path).split()
     assert keys == ["ranks", "standard_ranks", "alarms", "test_set_alarms"]

@@ -372,7 +372,7 @@ def test_a_view_keeps_its_order_offers_what_exists_and_copies(published):
 
 @pytest.mark.slow
 @needs_chromium
-@pytest.mark.parametrize("view", ["sort=seconds", "sort=-seconds", "dataset=gtsrb&sort=seconds"])
+@pytest.mark.parametrize("view", ["attack=wanet&sort=seconds", "attack=wanet&sort=-seconds"])
 def test_times_on_a_gpu_are_marked_and_sort_after_the_others(published, view):
     script = f"""
     const page = await open("pages/standard/index.html#columns=all&{view}");
