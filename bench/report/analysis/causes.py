@@ -26,9 +26,9 @@ CAUSES = {
         poisons are most of a class, it suspects the clean part.
         """,
     "spectre": """
-        It ranks poisons well inside their class, but often misses the class. Small classes score
-        high, so one cut-off flags most of GTSRB's. Its robust estimate fails as poisons near half
-        of a class.
+        It ranks poisons well inside their class, but often misses the class, since it flags only
+        the highest and small classes score high. Its robust estimate fails as poisons near half of
+        a class.
         """,
     "agpd": """
         It nears its paper's figures at 5 to 10% of poison with changed labels. At low rates the
@@ -66,11 +66,6 @@ CAUSES = {
         It is all or nothing. A strong patch gives the poisons a cluster of their own, which it
         removes almost exactly. A faint trigger, or one spread over the image, seldom sets a layer's
         most extreme activation, and its scores are then at chance.
-        """,
-    "ted": """
-        It ranks almost perfectly on GTSRB. On CIFAR-10 these small networks leave many clean images
-        among other classes until the last layers, as poisons are. Its cut-off also passes nearly 1%
-        of the clean images, which outnumber the poisons at low rates.
         """,
     "abs": """
         It finds the class of a patch that works on every source, as in its paper, which names no
