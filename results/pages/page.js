@@ -3,15 +3,14 @@
 
 const json = (id) => JSON.parse(document.getElementById(id).textContent);
 
-/** The first click puts the best on top. Whichever way the figures run, text follows them, then
-    the cells without a figure, and then the rows that do not compete. */
-function sortBy(heading) {
+/** The first click puts the best on top. Whichever way the figures run, times on a GPU follow
+    them, then text, the cells without a figure, and the rows that do not compete. */
+function sortBy(heading, ascending) {
   const body = heading.closest("table").tBodies[0];
-  const state = heading.getAttribute("aria-sort");
-  const ascending = state ? state === "descending" : heading.dataset.first === "ascending";
   const cell = (row) => row.cells[heading.cellIndex];
-  const tier = (row) =>
-    3 * row.matches(".aside") + (cell(row).matches(".missing") ? 2 : !cell(row).dataset.value);
+  const kind = (td) =>
+    td.matches(".missing") ? 3 : td.dataset.value ? +td.textContent.endsWith("on a GPU") : 2;
+  const tier = (row) => 4 * row.matches(".aside") + kind(cell(row));
   const compare = (a, b) =>
     a.dataset.value
       ? a.dataset.value - b.dataset.value
@@ -41,14 +40,31 @@ async function copy(button) {
   }
 }
 
+/** The rows and the columns that are in sight, as LaTeX. */
+function latexOf(table, caption) {
+  const special = { "\\": "\\textbackslash{}", "~": "\\~{}", "^": "\\^{}", "–": "--" };
+  const escaped = (text) => text.replace(/[\\~^–&%$#_{}]/g, (c) => special[c] ?? `\\${c}`);
+  const words = (td) => td.innerText.replace(/\s+/g, " ").trim();
+  const [head, ...body] = [...table.rows].filter((row) => !row.hidden)
+    .map((row) => [...row.cells].filter((td) => td.offsetWidth).map((td) => `{${escaped(words(td))}}`));
+  const line = (cells) => cells.join(" & ") + " \\\\";
+  return [
+    "\\begin{table}", `\\caption{${escaped(caption)}}`, `\\begin{tabular}{${"l".repeat(head.length)}}`,
+    line(head), "\\hline", ...body.map(line), "\\end{tabular}", "\\end{table}", "",
+  ].join("\n");
+}
+
 /** The leaderboard shows the view that the address names after its #, so a view can be linked. */
 function narrow(board) {
   const { index, tables, needs } = json("views");
   const form = board.querySelector("form"), selects = [...form.querySelectorAll("select")];
   const table = board.querySelector("table"), whole = table.cloneNode(true);
-  const column = whole.querySelector("th.pinned").cellIndex;
+  const status = board.querySelector("#view"), button = board.querySelector("[data-latex]");
+  const column = whole.querySelector("th.pinned").cellIndex, wholeLatex = button.dataset.latex;
   const nameOf = (row) => row.cells[column].firstChild.textContent;
   const rowOf = new Map([...whole.tBodies[0].rows].map((row) => [nameOf(row), row]));
+  const viewOf = (choice) => tables[index.find(([values]) => values.every((v, i) => v === choice[i]))?.[1]];
+  const asked = () => new URLSearchParams(location.hash.slice(1));
 
   function rowWith(cells) {
     const row = rowOf.get(cells[column][0]).cloneNode(true);
@@ -62,46 +78,76 @@ function narrow(board) {
     return row;
   }
 
+  function keepTiesInSight(rows) {
+    const shown = rows.filter((row) => !row.hidden).map((row) => parseInt(row.cells[0].textContent));
+    for (const cell of table.querySelectorAll("td.ranks")) {
+      const runs = cell.textContent.split(",").map((run) => run.split("–").map(Number));
+      const tied = shown.filter((rank) => runs.some((run) => run[0] <= rank && rank <= run.at(-1)));
+      cell.textContent = [...new Set(tied)].join(",");
+    }
+  }
+
   function show() {
-    const asked = new URLSearchParams(location.hash.slice(1));
     for (const select of selects) {
-      select.value = asked.get(select.name) ?? "";
+      select.value = asked().get(select.name) ?? "";
       if (select.selectedIndex < 0) select.value = "";
     }
-    for (const box of form.querySelectorAll("input")) box.checked = asked.getAll("without").includes(box.value);
+    for (const box of form.querySelectorAll("input")) box.checked = asked().getAll(box.name).includes(box.value);
     const choice = selects.map((select) => select.value), narrowed = choice.some(Boolean);
-    const without = new FormData(form).getAll("without");
-    const view = tables[index.find(([values]) => values.every((v, i) => v === choice[i]))?.[1]];
+    const without = new FormData(form).getAll("without"), view = viewOf(choice);
+    selects.forEach((select, place) => {
+      for (const option of [...select.options].slice(1)) option.disabled = !viewOf(choice.with(place, option.value));
+    });
 
+    board.classList.toggle("wide", asked().get("columns") === "all");
     table.replaceChildren(...whole.cloneNode(true).childNodes);
     if (narrowed) {
       table.tBodies[0].replaceChildren(...(view?.rows ?? []).map(rowWith));
       table.querySelectorAll("th small").forEach((small, i) => (small.textContent = view?.headings[i] ?? ""));
     }
-    for (const row of table.tBodies[0].rows) row.hidden = needs[nameOf(row)]?.some((need) => without.includes(need));
+    const rows = [...table.tBodies[0].rows];
+    for (const row of rows) row.hidden = needs[nameOf(row)]?.some((need) => without.includes(need));
+    if (without.length) keepTiesInSight(rows);
+    const order = asked().get("sort") ?? "", key = order.replace(/^-/, "");
+    const heading = [...table.rows[0].cells].find((th) => th.dataset.key === key);
+    if (heading) sortBy(heading, key === order);
 
     const said = [
-      narrowed && (view ? `Ranked on ${choice.filter(Boolean).join(", ")} alone. ${view.notes.slice(1).join(" ")}` : "No such victim has run."),
+      narrowed && !view && "No such victim has run.",
+      view && `Ranked on ${choice.filter(Boolean).join(", ")} alone${view.rates && `, with ${view.rates} of poison`}. ${view.notes.slice(1).join(" ")}`,
       without.length && "Some defenses are left out, and the ranks still count them.",
     ].filter(Boolean);
-    const status = board.querySelector("#view");
     status.hidden = !said.length;
-    status.textContent = `${said.join(" ")} This page's address links to this view.`;
-    board.querySelector("[data-latex]").dataset.label = board.querySelector("[data-latex]").textContent =
-      said.length ? "Copy the whole table's LaTeX" : "Copy the LaTeX";
+    status.textContent = `${said.join(" ")} This page's address links to this view. `;
+    const attack = form.elements.attack?.value, href = `${board.dataset.attacks}#${attack}`;
+    if (attack) status.append(Object.assign(document.createElement("a"), { href, textContent: `About ${attack}` }));
+    const notes = board.querySelector("figcaption").textContent, changed = said.length || heading;
+    const version = notes.match(/Results version \w+\./)?.[0] ?? "";
+    button.dataset.latex = changed ? latexOf(table, `${said.join(" ")} ${version}`) : wholeLatex;
+    button.dataset.label = button.textContent = changed ? "Copy this view's LaTeX" : "Copy the LaTeX";
     if (said.length) board.querySelector("details").open = true;
   }
 
-  form.addEventListener("change", () => {
-    location.hash = new URLSearchParams([...new FormData(form)].filter(([, value]) => value)).toString() || "all";
-  });
+  /** Put the form and the order into the address. */
+  board.visit = (sort = asked().get("sort")) => {
+    const entries = [...new FormData(form), ["sort", sort]].filter(([, value]) => value);
+    location.hash = new URLSearchParams(entries).toString() || "all";
+    show();
+  };
+  form.addEventListener("change", () => board.visit());
   addEventListener("hashchange", show);
   if (innerWidth > 640) board.querySelector("details").open = true;
   show();
 }
 
 document.addEventListener("click", ({ target }) => {
-  if (target.closest("th")) sortBy(target.closest("th"));
+  const heading = !target.closest("a") && target.closest("th");
+  if (heading) {
+    const state = heading.getAttribute("aria-sort"), board = heading.closest("#board");
+    const ascending = state ? state === "descending" : heading.dataset.first === "ascending";
+    if (board) board.visit((ascending ? "" : "-") + heading.dataset.key);
+    else sortBy(heading, ascending);
+  }
   if (target.matches(".copies button")) copy(target);
 });
 document.querySelectorAll("#board").forEach(narrow);
