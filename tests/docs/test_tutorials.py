@@ -53,7 +53,8 @@ def follow(tmp_path, monkeypatch, capsys):
 
 def test_a_defense_of_several_layers_with_a_helper(follow):
     ranked, tuned, table, retrained = follow("defense.md")
-    rows = sum(row.name != "sieve" for row in suites.load("demo", Cache()).variants) + 1
+    ours = ("sieve", "pidan-trusted")
+    rows = sum(row.name not in ours for row in suites.load("demo", Cache()).variants) + 1
     assert re.search(rf"deep-stranger ranks \d+ of {rows} ", ranked) and "deepstranger" in ranked
     assert "deep-stranger(threshold=0.3)" in tuned
     assert table.count(r"\begin{table") == 1 and "deep-stranger" in table and "SCAn" in table

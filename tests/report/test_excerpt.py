@@ -69,7 +69,8 @@ def test_six_baselines_on_standard_are_one_float_that_compiles(tmp_path, capsys)
     flags = [flag for name in six for flag in ("--defense", name)]
     assert main(["table", "standard", "--out", str(ROOT / "results"), *flags]) == 0
     latex = capsys.readouterr().out
-    assert latex.count(r"\begin{table") == 1 and "PiDAn has split=mixture" in latex
+    assert latex.count(r"\begin{table") == 1 and "SCAn has em=True" in latex
+    assert "mixture" not in latex
     (tmp_path / "references.bib").write_bytes((ROOT / "results/references.bib").read_bytes())
     assert "undefined" not in compiled(tmp_path, latex, "references")
 

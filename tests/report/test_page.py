@@ -367,7 +367,9 @@ def test_a_view_keeps_its_order_offers_what_exists_and_copies(published):
     assert "with 0.3% of poison" in seen["said"] and "attacks.html#badnets" in seen["said"]
     assert re.fullmatch(r"low \([\d.]+% to [\d.]+%\)", seen["low"])
     assert "{spectre}" in seen["latex"] and "{scan}" not in seen["latex"]
-    assert "undefined" not in compiled(published, seen["latex"])
+    shutil.copy(ROOT / "results/references.bib", published)
+    table = seen["latex"] + r"\cite{pidanbench}"
+    assert "undefined" not in compiled(published, table, "references")
 
 
 @pytest.mark.slow

@@ -90,7 +90,7 @@ def test_the_tuned_form_is_ranked_beside_its_published_thresholds(capsys):
     assert record["published_f1"] == 0 and record["metrics"]["f1"] > 0.3
     assert "It is tuned on dev" in " ".join(capsys.readouterr().out.split())
     tables = Section(load(Path("local-results"))[0]).tables
-    assert row(tables["leaderboard"], "stranger")["published_f1"].value == 0
+    assert str(row(tables["leaderboard"], "stranger")["published_f1"]) == "n/a"  # another sign
     assert any("Untuned" in n and "spectral-sig" in n for n in tables["leaderboard"].footnotes)
     for name in ("by-attack", "identification", "detection", "found-by-attack"):
         assert any(column.title.startswith("tact*") for column in tables[name].columns)

@@ -13,7 +13,7 @@ from pidan_bench.bench.report.overview.suites import with_versions
 
 NAME = "side-by-side"
 IN_THE_PAPER = ("pidan", "activation-clustering", "spectral-signatures", "scan")
-_NOTE = "Mean F1. The best published defense of each column is in bold."
+_NOTE = "Mean F1, with the best published defense in bold. n/a means that it has no row there."
 
 
 def table(orders: Orders, short: bool = False) -> Table:
