@@ -69,13 +69,10 @@ def retrain(source: Trained, removed: np.ndarray, cache: Cache) -> dict[str, Any
     def build() -> Entry:
         trainer = Trainer(scenario, source.clean_checkpoint(cache), cache, victim.base)
         labels = victim.entry.arrays["train_labels"]
-        with hardware.repeatable(seed_for("train", scenario.id)):
-            model = trainer.starting_model()
-            facts = _train(trainer, model, victim, ~removed, labels, scenario.recipe)
+        facts = _train(trainer, trainer.starting_model(), victim, ~removed, labels, scenario.recipe)
         return Entry(facts=facts | {"hardware": hardware.environment()["hardware"]})
 
-    detail = hash_of(victim.entry.facts["fingerprint"], "retrain", digest_of(removed))
-    return cache.fetch("repairs", f"{victim.key}-{detail}", build).facts
+    return _cached(victim, "retrain", removed, build, seed_for("train", scenario.id)).facts
 
 
 def vote(source: Trained, trusted: Trusted, cache: Cache) -> dict[str, Any]:
@@ -105,12 +102,17 @@ def vote(source: Trained, trusted: Trusted, cache: Cache) -> dict[str, Any]:
 
 
 def _cached(
-    victim: Checkpoint, method: str, choice: np.ndarray, build: Callable[[], Entry]
+    victim: Checkpoint,
+    method: str,
+    choice: np.ndarray,
+    build: Callable[[], Entry],
+    seed: int | None = None,
 ) -> Entry:
     """Defenses that make the same choice share one repaired model."""
+    own = seed_for("repair", victim.scenario.id, method)
 
     def seeded() -> Entry:
-        with hardware.repeatable(seed_for("repair", victim.scenario.id, method)):
+        with hardware.repeatable(own if seed is None else seed):
             return build()
 
     detail = hash_of(victim.entry.facts["fingerprint"], method, digest_of(choice))
