@@ -49,6 +49,7 @@ class Ted(Defense):
     """
     needs = frozenset({"trusted", "images", "model"})
     tests_classes = False
+    judges_alone = True
     tuning_variants = ({"references": 500}, {"components": 2}, {"references": 500, "components": 2})
     reference = "Mo et al. 2024"
     bibtex = """

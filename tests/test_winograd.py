@@ -43,6 +43,8 @@ def test_the_kernel_gives_the_direct_sum(compiled, count, down, across, inputs, 
     weight = torch.randn(8 * outputs, 8 * inputs, 3, 3)
     found = compiled.convolve(x, compiled.transformed(weight), len(weight))
     close(found, torch.conv2d(x.double(), weight.double(), padding=1))
+    gradient = nn.grad.conv2d_weight(x.double(), weight.shape, found.double(), padding=1)
+    close(compiled.correlate(x, found), gradient)
 
 
 def test_it_counts_the_direct_products_and_keeps_torchs_layout(layer, x):
@@ -95,8 +97,18 @@ def test_torch_can_still_compile_a_layer_whole(layer, x):
     close(found, layer(x))
 
 
-def trained(layer, x):
-    return torch.autograd.grad(layer.requires_grad_()(x).square().sum(), layer.weight)[0]
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_gradient_of_the_weights_is_torchs(layer, x, order):
+    def gradients():
+        found = torch.autograd.grad(layer(x).sin().sum(), both, create_graph=order == 2)
+        return found if order == 1 else torch.autograd.grad(sum(f.norm() for f in found), both)
+
+    both = x.requires_grad_(), layer.requires_grad_().weight
+    with Winograd() as winograd:
+        found = gradients()
+    for each, expected in zip(found, gradients(), strict=True):
+        close(each, expected)
+    assert winograd.work == 3 * x[:, 0].numel() * layer.weight.numel()
 
 
 def tangent(layer, x):
@@ -116,7 +128,6 @@ def halved(layer, x):
 
 
 USES = {
-    "training": trained,
     "forward differentiation": tangent,
     "counting": counted,
     "autocast": halved,

@@ -7,6 +7,7 @@ import numpy as np
 
 from pidan_bench.bench.networks import Recipe
 from pidan_bench.bench.networks.support.network import Network
+from pidan_bench.bench.networks.support.winograd import Winograd
 from pidan_bench.bench.storage.cache import Cache, Entry
 from pidan_bench.bench.storage.hashing import digest_of, flatten, hash_of, seed_for
 from pidan_bench.bench.victims import hardware
@@ -69,7 +70,9 @@ def retrain(source: Trained, removed: np.ndarray, cache: Cache) -> dict[str, Any
     def build() -> Entry:
         trainer = Trainer(scenario, source.clean_checkpoint(cache), cache, victim.base)
         labels = victim.entry.arrays["train_labels"]
-        facts = _train(trainer, trainer.starting_model(), victim, ~removed, labels, scenario.recipe)
+        model = trainer.starting_model()
+        with Winograd():
+            facts = _train(trainer, model, victim, ~removed, labels, scenario.recipe)
         return Entry(facts=facts | {"hardware": hardware.environment()["hardware"]})
 
     return _cached(victim, "retrain", removed, build, seed_for("train", scenario.id)).facts

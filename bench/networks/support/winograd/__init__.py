@@ -32,7 +32,7 @@ class Winograd(TorchFunctionMode):
         self, func: Callable[..., Any], types: Any, args: tuple = (), kwargs: dict | None = None
     ) -> Any:
         if func is torch.conv2d and not kwargs and _suits(*args) and (kernel := for_this_machine()):
-            return _Convolution.apply(args[0], self._filters_of(args[1], kernel), self)
+            return _Convolution.apply(*args[:2], self._filters_of(args[1], kernel), self)
         return func(*args, **kwargs or {})
 
     def _filters_of(self, weight: Tensor, kernel: Kernel) -> "_Filters":
@@ -44,7 +44,7 @@ class Winograd(TorchFunctionMode):
 
 
 def _suits(x: Any, weight: Any, bias: Any = None, *settings: Any) -> bool:
-    """A plain convolution with fixed weights, which nothing is tracing or transforming."""
+    """A plain convolution, which nothing is tracing or transforming."""
     return (
         not torch.compiler.is_compiling()
         and not torch.jit.is_tracing()
@@ -54,7 +54,6 @@ def _suits(x: Any, weight: Any, bias: Any = None, *settings: Any) -> bool:
         and bias is None
         and settings == _PLAIN
         and all(map(_is_plain, (x, weight)))
-        and not (weight.requires_grad and torch.is_grad_enabled())
         and weight.is_contiguous(memory_format=torch.channels_last)  # and so is torch's result
         and weight.shape[1:] == (x.shape[1], 3, 3)
         and x.shape[1] % 8 == len(weight) % 8 == x.shape[2] % 4 == x.shape[3] % 4 == 0
@@ -87,15 +86,29 @@ class _Filters:
 
 class _Convolution(torch.autograd.Function):
     @staticmethod
-    def forward(context: Any, x: Tensor, filters: _Filters, mode: Winograd) -> Tensor:
+    def forward(
+        context: Any, x: Tensor, weight: Tensor, filters: _Filters, mode: Winograd
+    ) -> Tensor:
         context.filters, context.mode = filters, mode
-        mode.work += x[:, 0].numel() * filters.weight.numel()
+        context.save_for_backward(*((x, weight) if context.needs_input_grad[1] else ()))
+        mode.work += x[:, 0].numel() * weight.numel()
         # Autograd lets no later layer work in place on a view.
-        return filters.kernel.convolve(x, filters.transformed, len(filters.weight)).detach()
+        return filters.kernel.convolve(x, filters.transformed, len(weight)).detach()
 
     @staticmethod
-    def backward(context: Any, slopes: Tensor) -> tuple[Tensor, None, None]:
-        filters = context.filters.backward
-        if _suits(slopes, filters.weight, None, *_PLAIN):
-            return _Convolution.apply(slopes, filters, context.mode), None, None
-        return torch.conv2d(slopes, filters.weight, padding=1), None, None
+    def backward(context: Any, slopes: Tensor) -> tuple[Tensor | None, ...]:
+        filters, mode = context.filters.backward, context.mode
+        suits = _suits(slopes, filters.weight, None, *_PLAIN)
+        x, weight = context.saved_tensors or (None, None)
+        for_x = for_weight = None
+        if weight is not None and (torch.is_grad_enabled() or not suits):  # second derivatives
+            for_x = nn.grad.conv2d_input(x.shape, weight, slopes, padding=1)
+            return for_x, nn.grad.conv2d_weight(x, weight.shape, slopes, padding=1), None, None
+        if weight is not None:
+            mode.work += x[:, 0].numel() * weight.numel()
+            for_weight = filters.kernel.correlate(x, slopes)
+        if not suits:
+            for_x = torch.conv2d(slopes, filters.weight, padding=1)
+        elif context.needs_input_grad[0]:
+            for_x = _Convolution.apply(slopes, filters.weight, filters, mode)
+        return for_x, for_weight, None, None

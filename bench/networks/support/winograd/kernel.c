@@ -100,3 +100,53 @@ void convolve(const float *x, const wide *filters, float *y, float *v, long plan
         }
     }
 }
+
+/* A s, along one side of a tile: the transpose of `gather`. */
+static inline void scatter(const eight s[4], eight *z, long step) {
+    eight a = s[0] + s[2], b = s[1] + s[3], c = s[0] + 4 * s[2], d = 2 * s[1] + 8 * s[3];
+    z[0] = s[0];
+    z[step] = a + b;
+    z[2 * step] = a - b;
+    z[3 * step] = c + d;
+    z[4 * step] = c - d;
+    z[5 * step] = s[3];
+}
+
+/* A s A' of a tile of the output's slopes, into 36 planes. */
+static inline void read_slopes(const float *y, long tile, sizes s, float *z, long plane) {
+    y += corner(tile, s) * s.out;
+    for (long c = 0; c < s.out; c += 8) {
+        eight column[4], half[6][4];
+        EACH(j, 4) {
+            EACH(i, 4) column[i] = *(const eight *)(y + (i * s.width + j) * s.out + c);
+            scatter(column, &half[0][j], 4);
+        }
+        EACH(i, 6) scatter(half[i], (eight *)(z + 6 * i * plane + c), plane / 8);
+    }
+}
+
+/* Adds the slopes of the transformed filters to `u`, which is 36 x in x out. `out` is a multiple of
+ * 2 x LANES. `v` and `z` are each room for 36 planes of `plane` floats, at least `batch` x the
+ * larger of in and out. */
+void correlate(const float *x, const float *y, float *u, float *v, float *z, long plane, long batch,
+               long maps, long height, long width, long in, long out) {
+    sizes s = {height, width, in, out};
+    long tiles = maps * (height / 4) * (width / 4);
+    for (long first = 0; first < tiles; first += batch) {
+        long count = tiles - first < batch ? tiles - first : batch;
+        for (long t = 0; t < count; t++) {
+            read_tile(x, first + t, s, v + t * in, plane);
+            read_slopes(y, first + t, s, z + t * out, plane);
+        }
+        for (long point = 0; point < 36; point++)
+            for (long c = 0; c < in; c += 4)
+                for (long panel = 0; panel < out; panel += 2 * LANES) {
+                    const float *a = v + point * plane + c, *b = z + point * plane + panel;
+                    wide sums[4][2] = {0};
+                    for (long t = 0; t < count; t++, a += in, b += out)
+                        EACH(i, 4) EACH(k, 2) sums[i][k] += a[i] * ((const wide *)b)[k];
+                    EACH(i, 4) EACH(k, 2)
+                        ((wide *)(u + (point * in + c + i) * out + panel))[k] += sums[i][k];
+                }
+    }
+}

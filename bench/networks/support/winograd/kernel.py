@@ -14,8 +14,10 @@ from torch import Tensor
 
 _LANES = {"AVX2": 8, "AVX512": 16}  # the floats in a vector
 _TILES = 20  # that are transformed together, and stay in a core's cache
+_SUMMED = 32  # tiles whose products are summed in registers, for the weights' gradient
 _FLAGS = "-O2", "-march=native", "-ffp-contract=fast", "-shared", "-fPIC"
-_G = (6, 0, 0), (-4, -4, -4), (-4, 4, -4), (1, 2, 4), (1, -2, 4), (0, 0, 24)  # in 24ths
+_G = torch.tensor([(6, 0, 0), (-4, -4, -4), (-4, 4, -4), (1, 2, 4), (1, -2, 4), (0, 0, 24)])
+_TRANSFORM = torch.kron(_G.double() / 24, _G.double() / 24)  # 36 × 9
 
 
 class Kernel:
@@ -28,14 +30,14 @@ class Kernel:
             library = str(Path(folder, "kernel.so"))
             command = [*compiler, *_FLAGS, *sizes, str(source), "-o", library]
             subprocess.run(command, check=True, capture_output=True)
-            self._convolve = ctypes.CDLL(library).convolve
-        self._convolve.argtypes = [ctypes.c_void_p] * 4 + [ctypes.c_long] * 6
-        self._convolve.restype, self._panel = None, 2 * lanes
+            self._library = ctypes.CDLL(library)
+        self._library.convolve.argtypes = [ctypes.c_void_p] * 4 + [ctypes.c_long] * 6
+        self._library.correlate.argtypes = [ctypes.c_void_p] * 5 + [ctypes.c_long] * 7
+        self._panel = 2 * lanes
 
     def transformed(self, weight: Tensor) -> Tensor:
         """G g G' of each filter, as panels × 36 × channels × filters. Zeros fill the last panel."""
-        g = torch.tensor(_G, dtype=torch.float64) / 24
-        filters = (weight.double().flatten(2) @ torch.kron(g, g).T).float()
+        filters = (weight.double().flatten(2) @ _TRANSFORM.T).float()
         filters = torch.nn.functional.pad(filters, (0, 0, 0, 0, 0, -len(filters) % self._panel))
         return filters.unflatten(0, (-1, self._panel)).permute(0, 3, 2, 1).contiguous()
 
@@ -45,8 +47,20 @@ class Kernel:
         y = x.new_empty(*x.shape[:3], len(filters) * self._panel)
         planes = x.new_empty(36, _TILES * x.shape[3] + 16)  # the gap spreads them over the cache
         places = (tensor.data_ptr() for tensor in (x, filters, y, planes))
-        self._convolve(*places, planes.shape[1], *x.shape, y.shape[3])
+        self._library.convolve(*places, planes.shape[1], *x.shape, y.shape[3])
         return y[..., :outputs].contiguous().movedim(-1, 1)
+
+    def correlate(self, x: Tensor, slopes: Tensor) -> Tensor:
+        """The gradient of the weights, given that of the output."""
+        x, y = x.movedim(1, -1).contiguous(), slopes.movedim(1, -1)
+        if spare := -y.shape[3] % self._panel:
+            y = torch.nn.functional.pad(y, (0, spare))
+        y, sums = y.contiguous(), x.new_zeros(36, x.shape[3], y.shape[3])
+        planes = x.new_empty(2, 36, _SUMMED * max(sums.shape[1:]) + 16)
+        places = (tensor.data_ptr() for tensor in (x, y, sums, *planes))
+        self._library.correlate(*places, planes.shape[2], _SUMMED, *x.shape, y.shape[3])
+        gradient = (_TRANSFORM.T.float() @ sums.flatten(1)).view(3, 3, *sums.shape[1:])
+        return gradient[..., : slopes.shape[1]].permute(3, 2, 0, 1)
 
 
 @cache
