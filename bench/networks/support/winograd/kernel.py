@@ -37,9 +37,9 @@ class Kernel:
 
     def transformed(self, weight: Tensor) -> Tensor:
         """G g G' of each filter, as panels × 36 × channels × filters. Zeros fill the last panel."""
-        filters = (weight.double().flatten(2) @ _TRANSFORM.T).float()
-        filters = torch.nn.functional.pad(filters, (0, 0, 0, 0, 0, -len(filters) % self._panel))
-        return filters.unflatten(0, (-1, self._panel)).permute(0, 3, 2, 1).contiguous()
+        padded = torch.nn.functional.pad(weight.flatten(2), (*[0] * 5, -len(weight) % self._panel))
+        panels = padded.unflatten(0, (-1, self._panel)).transpose(1, 3).double()
+        return (_TRANSFORM @ panels.flatten(2)).float().unflatten(2, panels.shape[2:])
 
     def convolve(self, x: Tensor, filters: Tensor, outputs: int) -> Tensor:
         """The sides of `x` are multiples of 4, and its channels of 8. The result has them last."""
