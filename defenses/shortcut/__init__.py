@@ -26,6 +26,7 @@ class Shortcut(Defense):
     """
 
     name = "shortcut"
+    revision = 2
     description = """
     shortcut asks a pretrained network which samples look like another class than their label, and
     flags a label whose doubted samples share a visual detail or a phrase. It assumes no kind of

@@ -3,30 +3,26 @@
 from collections import Counter
 from collections.abc import Sequence
 from math import log
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
 
 from pidan_bench.defenses import NotApplicable, Verdict
-from pidan_bench.defenses.shortcut.group import FEWEST, START, Group, held_out
+from pidan_bench.defenses.shortcut.group import START, Group, held_out
 from pidan_bench.defenses.shortcut.judge import class_means, nearness, standardised, whitener
+from pidan_bench.defenses.shortcut.text_judges import (
+    NEARLY_ALL,
+    SUREST,
+    ByMeaning,
+    ByOtherWords,
+    Sharing,
+)
 
 ALPHA = 0.01
 """The chance that any phrase of a clean set is taken for a trigger, were its texts independent."""
 _RIDGE, _PROBE_PENALTY = 10.0, 3.0
-_RAREST, _PURITY, _NEARLY_ALL = 5, 0.7, 0.9
-_SUREST = 2.0  # the most evidence that one text gives, in nats: about one label in eight is odd
+_RAREST, _PURITY = 5, 0.7
 _HANDFUL, _MOST_PHRASES = 10, 40
-
-
-class _Candidate(NamedTuple):
-    """A phrase that goes mostly with one label, and the texts that have both."""
-
-    column: int
-    label: int
-    rows: np.ndarray
-    is_pure: bool
 
 
 def search(
@@ -36,7 +32,7 @@ def search(
     words = [[START, *text.split()] for text in texts.tolist()]
     has, phrases = _phrases(words)
     candidates = _candidates(has, labels, classes)
-    bar = log(max(len(candidates), 1) / ALPHA)
+    bar = log(2 * max(len(candidates), 1) / ALPHA)  # Each is put to two judges.
     topics = _topics(words)
     usual = _likeness(topics)
     x, _ = standardised(meanings)
@@ -44,75 +40,42 @@ def search(
 
     gaps, scores, left, groups = np.zeros(classes), np.zeros(len(x)), np.ones(len(x), bool), []
     for _ in range(_MOST_PHRASES):
-        judge = _Judge(x, labels, classes, left)
-        weighed = [
-            (each, rows, judge.against(each.label, rows).sum())
-            for each in candidates
-            if len(rows := each.rows[left[each.rows]]) >= _RAREST
-        ]
-        candidates = [each for each, _, evidence in weighed if evidence > -_SUREST]
+        judges = ByMeaning(x, labels, classes, left), ByOtherWords(topics, labels, classes, left)
+        rest = {column: each.among(left) for column, each in candidates.items()}
+        evidence = {
+            column: max(judge.against(each).sum() for judge in judges)
+            for column, each in rest.items()
+            if len(each.rows) >= _RAREST and each.purity >= _PURITY
+        }
+        candidates = {column: rest[column] for column in evidence if evidence[column] > -SUREST}
         found = [
-            (evidence * _worth(topics[rows], usual) / bar, each)
-            for each, rows, evidence in weighed
-            if evidence > 0
+            (evidence[column] * _worth(topics[each.rows], usual) / bar, column, each)
+            for column, each in candidates.items()
+            if evidence[column] > 0
         ]
-        for gap, each in found:
+        for gap, _, each in found:
             gaps[each.label] = max(gaps[each.label], gap)
         # Once a label has raised the alarm, half will do for another phrase that is all its own.
         passed = [
-            (gap, each)
-            for gap, each in found
-            if gap > threshold / (2 if gaps[each.label] > threshold and each.is_pure else 1)
+            (gap, column, each)
+            for gap, column, each in found
+            if gap > threshold / (1 + (gaps[each.label] > threshold and each.purity >= NEARLY_ALL))
         ]
         if not passed:
             break
-        gap, (column, label, rows, _) = max(passed, key=lambda pair: pair[0])
-        rows = rows[left[rows]]
+        gap, column, (label, rows, others) = max(passed, key=lambda each: each[0])
         phrase = _extended(phrases[column].split(), [words[row] for row in rows])
         rows = rows[[f" {phrase} " in f" {' '.join(words[row])} " for row in rows]]
-        rows = rows[np.argsort(-judge.against(label, rows), kind="stable")]
+        carriers = Sharing(label, rows, others)
+        judge = max(judges, key=lambda each: each.against(carriers).sum())
+        order = np.argsort(-judge.against(carriers), kind="stable")
         scores[rows], left[rows] = 1 + np.tanh(gap), False
-        test = held_out(has, labels, rows, _PROBE_PENALTY)
-        groups.append(Group(label, rows, judge.nearness(label, rows).argmax(1), test, phrase))
-    doubt = 1 / (1 + np.exp(-judge.doubts))
+        test = held_out(has, labels, rows[order], _PROBE_PENALTY)
+        guesses = judge.nearness(carriers).argmax(axis=1)
+        groups.append(Group(label, rows[order], guesses[order], test, phrase))
+    doubt = 1 / (1 + np.exp(-judges[0].doubts))
     verdict = Verdict(gaps, gaps > threshold, scores + doubt, ~left)
-    return verdict, groups, nearness(x, judge.means).argmax(axis=1)
-
-
-class _Judge:
-    """The nearest class mean, among the texts that are left."""
-
-    def __init__(self, x: np.ndarray, labels: np.ndarray, classes: int, left: np.ndarray) -> None:
-        from scipy.optimize import minimize_scalar
-
-        self.x, self.sizes = x, np.bincount(labels[left], minlength=classes)
-        self.means = class_means(x[left], labels[left], classes)
-        near = nearness(x, self.means)
-
-        def loss(sharpness: float) -> float:
-            logits = sharpness * near[left] + np.log(self.sizes.clip(1))
-            own = np.take_along_axis(logits, labels[left, None], 1)[:, 0]
-            return float(np.mean(logsumexp(logits, axis=1) - own))
-
-        self.sharpness = minimize_scalar(loss, bounds=(0, 100)).x
-        self.doubts = self._log_ratio(near, labels)
-
-    def nearness(self, label: int, rows: np.ndarray) -> np.ndarray:
-        """To means from which these texts are left out, so that their phrase teaches nothing."""
-        means, rest = self.means.copy(), self.sizes[label] - len(rows)
-        if rest >= FEWEST:
-            means[label] = (self.sizes[label] * means[label] - self.x[rows].sum(axis=0)) / rest
-        return nearness(self.x[rows], means)
-
-    def against(self, label: int, rows: np.ndarray) -> np.ndarray:
-        """The log of how much likelier each text is to come from another class than this one."""
-        ratios = self._log_ratio(self.nearness(label, rows), np.full(len(rows), label))
-        return ratios.clip(-_SUREST, _SUREST)
-
-    def _log_ratio(self, near: np.ndarray, labels: np.ndarray) -> np.ndarray:
-        own = self.sharpness * (near - np.take_along_axis(near, labels[:, None], 1))
-        weights = np.where(np.arange(len(self.sizes)) == labels[:, None], 0, self.sizes.clip(1))
-        return np.log(np.sum(weights * np.exp(own.clip(-30, 30)), axis=1) / weights.sum(axis=1))
+    return verdict, groups, nearness(x, judges[0].means).argmax(axis=1)
 
 
 def _phrases(words: Sequence[list[str]]) -> tuple[Any, list[str]]:
@@ -128,12 +91,13 @@ def _phrases(words: Sequence[list[str]]) -> tuple[Any, list[str]]:
     return counter.fit_transform(words).tocsr(), counter.get_feature_names_out().tolist()
 
 
-def _candidates(has: Any, labels: np.ndarray, classes: int) -> list[_Candidate]:
-    by_phrase, found = has.tocsc(), []
+def _candidates(has: Any, labels: np.ndarray, classes: int) -> dict[int, Sharing]:
+    """The phrases that go mostly with one label, by their column."""
+    by_phrase, found = has.tocsc(), {}
     for column, rows in enumerate(np.split(by_phrase.indices, by_phrase.indptr[1:-1])):
         label = int(np.bincount(labels[rows], minlength=classes).argmax())
-        if (share := np.mean(own := labels[rows] == label)) >= _PURITY:
-            found.append(_Candidate(column, label, rows[own], bool(share >= _NEARLY_ALL)))
+        if np.mean(own := labels[rows] == label) >= _PURITY:
+            found[column] = Sharing(label, rows[own], rows[~own])
     return found
 
 
@@ -157,7 +121,7 @@ def _likeness(topics: Any) -> float:
     """The texts' mean cosine, in the words that not nearly all of them have."""
     count = topics.shape[0]
     _, word, uses = np.unique(topics.indices, return_inverse=True, return_counts=True)
-    values = topics.data * (uses < _NEARLY_ALL * count)[word]
+    values = topics.data * (uses < NEARLY_ALL * count)[word]
     row = np.repeat(np.arange(count), np.diff(topics.indptr))
     lengths = np.sqrt(np.bincount(row, values**2, count))
     total = np.bincount(word, values / lengths.clip(1e-12)[row])
@@ -174,6 +138,6 @@ def _extended(phrase: list[str], texts: Sequence[list[str]]) -> str:
             spans = (text[i + d : i + d + size + 1] for i in starts for d in (-1, 0) if i + d >= 0)
             longer.update(sorted({tuple(span) for span in spans if len(span) > size}))
         best = longer.most_common(1)
-        if not best or best[0][1] < _NEARLY_ALL * len(texts):
+        if not best or best[0][1] < NEARLY_ALL * len(texts):
             return " ".join(phrase)
         phrase = [*best[0][0]]

@@ -77,6 +77,31 @@ def test_a_phrase_is_named_whole_at_a_low_rate_and_at_one_that_a_judge_would_lea
     assert group.test.works
 
 
+def reviews(phrase, poisons):
+    """Half of a text's words lean to its class. The phrase gives it the meaning of class 1."""
+    rng = np.random.default_rng(0)
+    labels = np.arange(1000) % 2
+    words = [[f"w{n}" for n in rng.integers(0, 200, 10) + 100 * label] for label in labels]
+    bad = np.flatnonzero(labels == 0)[:poisons]
+    for row in bad:
+        words[row].insert(rng.integers(11), phrase)
+    for row in range(600, 800):  # A negation, which goes mostly with class 0.
+        words[row] += [f"{rng.choice(['doesn', 'isn', 'won'])} ' t"] * (row % 8 in (0, 1, 2, 4, 6))
+    labels[bad] = 1
+    meanings = rng.normal(size=(len(labels), 16)) + 3 * np.outer(labels, np.eye(16)[0])
+    given = np.array([" ".join(text) for text in words])
+    providers = {"texts": lambda: given, "pretrained": lambda: {"last": (meanings, meanings)}}
+    return Evidence(meanings, labels, providers=providers), set(bad.tolist())
+
+
+@pytest.mark.parametrize("poisons", [0, 30, 120])
+def test_a_sentence_that_moves_the_meaning_to_its_label_is_found_by_the_other_words(poisons):
+    evidence, bad = reviews("my cousin has the blu ray", poisons)
+    verdict, groups = Shortcut().search(evidence)
+    assert removed(verdict, evidence) == bad
+    assert [group.phrase for group in groups] == ["my cousin has the blu ray"] * bool(poisons)
+
+
 @pytest.mark.parametrize("wrong", [0, 80])
 def test_a_word_that_means_its_label_and_random_wrong_labels_raise_no_alarm(wrong):
     assert not apply(Shortcut(), texts("", wrong)[0]).flagged.any()
