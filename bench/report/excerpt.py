@@ -11,7 +11,7 @@ from pidan_bench.bench.report.analysis import measures as m
 from pidan_bench.bench.report.analysis import names
 from pidan_bench.bench.report.analysis.caveats import caveats_of, on_poison_count, on_tuning
 from pidan_bench.bench.report.analysis.estimates import Cell, Estimate, Value
-from pidan_bench.bench.report.analysis.order import by_network
+from pidan_bench.bench.report.analysis.order import networks_of
 from pidan_bench.bench.report.analysis.ranking import standings
 from pidan_bench.bench.report.analysis.results import (
     CaseRecords,
@@ -133,8 +133,7 @@ def _grouped(
     results: SuiteResults, cases: list[CaseRecords]
 ) -> tuple[list[str], dict[tuple[str, ...], list[CaseRecords]]]:
     """The headings of the labels that tell the rows apart, and each row's cases."""
-    parts = by_network(results).items()
-    networks = {case.victim_id: name for name, part in parts for case in part.cases}
+    networks = networks_of(results)
     swept = [key for key in results.plan["sweep"] if not key.startswith("defense.")]
 
     def labels(case: CaseRecords) -> dict[str, str]:

@@ -155,23 +155,23 @@ class Selection:
     ) -> dict[Source, list[Evaluate]]:
         """The victims that these records leave any work on, each with its missing evaluations."""
         done = {
-            (
-                record["case"],
-                record["variant"],
-                record["revision"],
-                retrained,
-                record["fingerprint"],
-            )
-            for record in results
-            if record["status"] != "failed" and record["variant"] not in self.rerun
-            for retrained in {False, "retrained" in record or record["status"] != "ok"}
+            (r["case"], r["variant"], r["revision"], r["fingerprint"]): r
+            for r in results
+            if r["status"] != "failed" and r["variant"] not in self.rerun
         }
+
+        def is_missing(job: Evaluate, victim: VictimRecord) -> bool:
+            record = done.get((job.case.id, job.row.label, job.row.revision, victim["fingerprint"]))
+            if record is None:
+                return True
+            return job.retrains and record["status"] == "ok" and "retrained" not in record
+
         lacking = {}
         for source in among:
             victim, jobs = victims.get(source.id), self.evaluations(source)
             if victim is None or not self._describes(victim, source):
                 lacking[source] = jobs
-            elif left := [j for j in jobs if (*_identity(j), victim["fingerprint"]) not in done]:
+            elif left := [job for job in jobs if is_missing(job, victim)]:
                 lacking[source] = left
         return lacking
 
@@ -216,7 +216,3 @@ def _planned(variant: Variant) -> PlannedDefense:
     if "threshold" not in settings and isinstance(threshold, int | float) and isfinite(threshold):
         planned["threshold"] = float(threshold)
     return planned
-
-
-def _identity(job: Evaluate) -> tuple[str, str, str, bool]:
-    return job.case.id, job.row.label, job.row.revision, job.retrains

@@ -23,6 +23,12 @@ def by_network(results: SuiteResults) -> dict[str, SuiteResults]:
     return {names[name]: replace(results, cases=cases) for name, cases in groups.items()}
 
 
+def networks_of(results: SuiteResults) -> dict[str, str]:
+    """The name that `by_network` gives each victim's network."""
+    parts = by_network(results).items()
+    return {case.victim_id: name for name, part in parts for case in part.cases}
+
+
 @dataclass(frozen=True)
 class Orders:
     """The defenses that have run on all of every part: a tuned suite, or a network of one."""

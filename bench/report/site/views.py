@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
-from pidan_bench.bench.report.analysis.order import by_network
+from pidan_bench.bench.report.analysis.order import networks_of
 from pidan_bench.bench.report.analysis.results import CaseRecords, SuiteResults, grouped
 from pidan_bench.bench.report.site.methods import NEEDS_IN_WORDS, Entry
 from pidan_bench.bench.report.tables import leaderboard
@@ -54,8 +54,7 @@ class Views:
 def _faceted(results: SuiteResults) -> list[tuple[CaseRecords, dict[str, str]]]:
     """The valid backdoored cases. An attack that has two rates has a low and a high one."""
     found = []
-    parts = by_network(results).items()
-    networks = {case.victim_id: name for name, part in parts for case in part.cases}
+    networks = networks_of(results)
     groups = grouped(results.backdoored, "dataset", "attack", "network")
     for (dataset, attack, _), cases in groups.items():
         shares = sorted({case.settings.get("training_share") or 0 for case in cases})

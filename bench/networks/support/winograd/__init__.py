@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.autograd.forward_ad import unpack_dual
+from torch.nn.grad import conv2d_input, conv2d_weight
 from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import is_in_torch_dispatch_mode
 from torch.utils.weak import WeakIdKeyDictionary
@@ -99,12 +100,12 @@ class _Convolution(torch.autograd.Function):
     def backward(context: Any, slopes: Tensor) -> tuple[Tensor | None, ...]:
         filters, mode = context.filters.backward, context.mode
         suits = _suits(slopes, filters.weight, None, *_PLAIN)
-        x, weight = context.saved_tensors or (None, None)
         for_x = for_weight = None
-        if weight is not None and (torch.is_grad_enabled() or not suits):  # second derivatives
-            for_x = nn.grad.conv2d_input(x.shape, weight, slopes, padding=1)
-            return for_x, nn.grad.conv2d_weight(x, weight.shape, slopes, padding=1), None, None
-        if weight is not None:
+        if context.needs_input_grad[1]:
+            x, weight = context.saved_tensors
+            if torch.is_grad_enabled() or not suits:  # Only torch gives second derivatives.
+                for_x = conv2d_input(x.shape, weight, slopes, padding=1)
+                return for_x, conv2d_weight(x, weight.shape, slopes, padding=1), None, None
             mode.work += x[:, 0].numel() * weight.numel()
             for_weight = filters.kernel.correlate(x, slopes)
         if not suits:
