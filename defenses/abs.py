@@ -40,7 +40,8 @@ class Abs(Defense):
     Settings:
         threshold: the attack success of a reversed trigger above which its class is flagged.
         candidates: how many channels get a trigger.
-        images, steps: the trusted images that find the channels and triggers, and Adam's steps.
+        images: how many trusted images find the channels and the triggers.
+        steps: Adam's, for each trigger.
         area: the largest mask, as a share of the image.
         filters: whether to look for a colour filter as well as a patch.
         false_alarms: the share of trusted images that excite a channel beyond the cut-off.

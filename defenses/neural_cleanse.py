@@ -34,7 +34,8 @@ class NeuralCleanse(Defense):
 
     Settings:
         threshold: how many MADs below the median a mask's norm must lie.
-        steps, batch: Adam's steps for each class, and the trusted images in each step.
+        steps: Adam's, for each class.
+        batch: the trusted images in each step.
         units: the share of the features, those that the trigger raises most, that score a sample.
         false_alarms: the share of trusted samples that score above the cut-off.
     """

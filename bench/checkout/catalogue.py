@@ -48,8 +48,7 @@ def _settings(cls: Any, prefix: str = "") -> str:
 
 def _meanings(cls: type) -> dict[str, str]:
     """From the docstring's Settings, and from the docstrings under the fields."""
-    entries = re.findall(r"^ {4}(\w[\w, ]*): (.*(?:\n {5,}.*)*)", _docstring(cls)[2], re.MULTILINE)
-    found = {key: text for keys, text in entries for key in keys.split(", ")}
+    found = dict(re.findall(r"^ {4}(\w+): (.*(?:\n {5,}.*)*)", _docstring(cls)[2], re.MULTILINE))
     for pair in pairwise(ast.iter_child_nodes(ast.parse(inspect.getsource(cls)).body[0])):
         match pair:
             case ast.AnnAssign(ast.Name(key)), ast.Expr(ast.Constant(str(text))):

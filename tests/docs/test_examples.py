@@ -97,7 +97,7 @@ def test_an_entry_has_its_own_text_and_the_settings_that_it_inherits():
     entries = dict(re.findall(r"## (\S+)\n(.*?)(?=\n## |$)", "".join(catalogue().values()), re.S))
     assert "Departures" in entries["pidan"] and "Departures" not in entries["pidan-printed"]
     assert "| `cpv` | `0.95` | The share of the variance" in entries["pidan-printed"]
-    assert "| `batch` | `8` | Adam's steps for each class, and" in entries["neural-cleanse"]
+    assert "| `batch` | `8` | The trusted images in each step. |" in entries["neural-cleanse"]
     assert "| `target` | `2` |" in entries["art-embedding"] and "`target`" not in entries["sig"]
     assert "| `trigger` | size `4`, position `random` |" in entries["scatter"]
 
