@@ -96,6 +96,8 @@ def test_the_weights_of_resnet18_are_pinned_and_tried_again(method, fault, hub):
     import torch
     from safetensors.torch import save
 
+    if fault == DROPPED:
+        pytest.importorskip("huggingface_hub", "2.8")  # Earlier releases give up, as tested below.
     hub.content, hub.failing, hub.faults = save({"bias": torch.ones(1)}), method, [fault] * 2
     assert resnet18.ResNet18().published_weights()["bias"] == 1 and not hub.faults
     assert len(resnet18.REVISION) == 40
