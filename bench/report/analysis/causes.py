@@ -62,6 +62,11 @@ CAUSES = {
         or below chance on most blends, warps and adaptive triggers. Some clean images keep their
         class in every copy too, so its tuned cut-off lies among ties, and suits few victims.
         """,
+    "ted": """
+        It ranks strong triggers almost perfectly, above all on GTSRB. Its cut-off passes about
+        0.5% of the clean images, which outnumber the poisons at low rates. On CIFAR-10 it is near
+        chance on most faint or rare triggers, and on SIG, whose poisons never change class.
+        """,
     "flare": """
         It is all or nothing. A strong patch gives the poisons a cluster of their own, which it
         removes almost exactly. A faint trigger, or one spread over the image, seldom sets a layer's
