@@ -3,7 +3,16 @@
 from pidan_bench.bench.records import Store
 from tests.support import ROOT
 
-ROWS = ["pidan", "activation-clustering", "spectral-signatures", "scan", "spectre", "flare", "beatrix", "audit"]
+ROWS = [
+    "pidan",
+    "activation-clustering",
+    "spectral-signatures",
+    "scan",
+    "spectre",
+    "flare",
+    "beatrix",
+    "audit",
+]
 KINDS = {
     "An F1 of 0.9 or more": lambda m: m["f1"] >= 0.9,
     "An F1 from 0.25 to 0.9": lambda m: 0.25 <= m["f1"] < 0.9,
