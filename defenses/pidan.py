@@ -38,8 +38,8 @@ _FAINT = 1e-4  # a variance that their Gram matrix holds to too few digits
 class PiDAn(Defense):
     """PiDAn as its authors' script runs it, the reading that gives the paper's figures.
 
-    Its weights follow the largest direction inside the subspace, the opposite of what the paper argues. The
-    extras are `weights`, `likelihood_ratio` and `components`. It needs two features.
+    Its weights follow the largest direction inside the subspace, the opposite of what the paper
+    argues. The extras are `weights`, `likelihood_ratio` and `components`. It needs two features.
 
     Settings:
         cpv: the share of the variance that the subspace P must hold.
