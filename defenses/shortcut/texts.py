@@ -96,8 +96,9 @@ def _candidates(has: Any, labels: np.ndarray, classes: int) -> dict[int, Sharing
     by_phrase, found = has.tocsc(), {}
     for column, rows in enumerate(np.split(by_phrase.indices, by_phrase.indptr[1:-1])):
         label = int(np.bincount(labels[rows], minlength=classes).argmax())
-        if np.mean(own := labels[rows] == label) >= _PURITY:
-            found[column] = Sharing(label, rows[own], rows[~own])
+        own = labels[rows] == label
+        if (sharing := Sharing(label, rows[own], rows[~own])).purity >= _PURITY:
+            found[column] = sharing
     return found
 
 

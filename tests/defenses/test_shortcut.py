@@ -26,6 +26,12 @@ def pictures(poisons=0, marked=True, covers=0, copies=0, seed=0):
     return evidence, set(bad.tolist())
 
 
+def written(words, meanings, labels):
+    given = np.array([" ".join(filter(None, text)) for text in words])
+    providers = {"texts": lambda: given, "pretrained": lambda: {"last": (meanings, meanings)}}
+    return Evidence(meanings, labels, providers=providers)
+
+
 def texts(phrase="", poisons=0, seed=0):
     """Each has words of no class. Its meaning is its class's, blurred, and the phrase moves it."""
     rng = np.random.default_rng(seed)
@@ -38,9 +44,7 @@ def texts(phrase="", poisons=0, seed=0):
     for row in bad:
         words[row].insert(rng.integers(9), phrase)
     labels[bad], meanings[bad, 1] = 1, meanings[bad, 1] + 4 * bool(phrase)
-    given = np.array([" ".join(filter(None, text)) for text in words])
-    providers = {"texts": lambda: given, "pretrained": lambda: {"last": (meanings, meanings)}}
-    return Evidence(meanings, labels, providers=providers), set(bad.tolist())
+    return written(words, meanings, labels), set(bad.tolist())
 
 
 def removed(verdict, evidence):
@@ -89,9 +93,7 @@ def reviews(phrase, poisons):
         words[row] += [f"{rng.choice(['doesn', 'isn', 'won'])} ' t"] * (row % 8 in (0, 1, 2, 4, 6))
     labels[bad] = 1
     meanings = rng.normal(size=(len(labels), 16)) + 3 * np.outer(labels, np.eye(16)[0])
-    given = np.array([" ".join(text) for text in words])
-    providers = {"texts": lambda: given, "pretrained": lambda: {"last": (meanings, meanings)}}
-    return Evidence(meanings, labels, providers=providers), set(bad.tolist())
+    return written(words, meanings, labels), set(bad.tolist())
 
 
 @pytest.mark.parametrize("poisons", [0, 30, 120])
