@@ -7,12 +7,45 @@
 #define ROWS 5 /* tiles whose sums stay in registers; it divides TILES */
 #define EACH(i, n) _Pragma("GCC unroll 8") for (int i = 0; i < n; i++)
 
+typedef float four __attribute__((vector_size(4 * 4), aligned(4)));
+typedef double exact __attribute__((vector_size(8 * 4)));
 typedef float eight __attribute__((vector_size(4 * 8), aligned(4)));
 typedef float wide __attribute__((vector_size(4 * LANES), aligned(4)));
 typedef wide products[2][37]; /* 36, and a gap that spreads them over the cache */
 typedef struct {
     long height, width, in, out;
 } sizes;
+
+/* G g, along one side of a filter, times 24. */
+static inline void widen(const exact g[3], exact *u, long step) {
+    exact a = g[0] + g[2], b = g[0] + 4 * g[2];
+    u[0] = 6 * g[0];
+    u[step] = -4 * (a + g[1]);
+    u[2 * step] = -4 * (a - g[1]);
+    u[3 * step] = b + 2 * g[1];
+    u[4 * step] = b - 2 * g[1];
+    u[5 * step] = 24 * g[2];
+}
+
+/* G g G', from panels x 9 x `count` floats to panels x 36 x `count`, a multiple of 16. */
+void transform(const four *g, four *u, long panels, long count) {
+    long plane = count / 4;
+    for (long panel = 0; panel < panels; panel++, g += 9 * plane, u += 36 * plane)
+        for (long first = 0; first < plane; first += 4) {
+            exact column[3], half[6][3], whole[4][36];
+            for (int k = 0; k < 4; k++) {
+                EACH(j, 3) {
+                    EACH(i, 3)
+                        column[i] = __builtin_convertvector(g[(3 * i + j) * plane + first + k], exact);
+                    widen(column, &half[0][j], 3);
+                }
+                EACH(i, 6) widen(half[i], &whole[k][6 * i], 1);
+            }
+            for (int point = 0; point < 36; point++) /* a whole line of the cache at a time */
+                EACH(k, 4) u[point * plane + first + k] =
+                    __builtin_convertvector(whole[k][point] * (1. / 576), four);
+        }
+}
 
 /* B' d, along one side of a tile. */
 static inline void spread(const eight d[6], eight *v, long step) {

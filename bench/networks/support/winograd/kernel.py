@@ -17,7 +17,7 @@ _TILES = 20  # that are transformed together, and stay in a core's cache
 _SUMMED = 32  # tiles whose products are summed in registers, for the weights' gradient
 _FLAGS = "-O2", "-march=native", "-ffp-contract=fast", "-shared", "-fPIC"
 _G = torch.tensor([(6, 0, 0), (-4, -4, -4), (-4, 4, -4), (1, 2, 4), (1, -2, 4), (0, 0, 24)])
-_TRANSFORM = torch.kron(_G.double() / 24, _G.double() / 24)  # 36 × 9
+_BACK = torch.kron(_G.double() / 24, _G.double() / 24).T.float()  # 9 × 36
 
 
 class Kernel:
@@ -31,15 +31,20 @@ class Kernel:
             command = [*compiler, *_FLAGS, *sizes, str(source), "-o", library]
             subprocess.run(command, check=True, capture_output=True)
             self._library = ctypes.CDLL(library)
+        self._library.transform.argtypes = [ctypes.c_void_p] * 2 + [ctypes.c_long] * 2
         self._library.convolve.argtypes = [ctypes.c_void_p] * 4 + [ctypes.c_long] * 6
         self._library.correlate.argtypes = [ctypes.c_void_p] * 5 + [ctypes.c_long] * 7
         self._panel = 2 * lanes
 
     def transformed(self, weight: Tensor) -> Tensor:
         """G g G' of each filter, as panels × 36 × channels × filters. Zeros fill the last panel."""
-        padded = torch.nn.functional.pad(weight.flatten(2), (*[0] * 5, -len(weight) % self._panel))
-        panels = padded.unflatten(0, (-1, self._panel)).transpose(1, 3).double()
-        return (_TRANSFORM @ panels.flatten(2)).float().unflatten(2, panels.shape[2:])
+        if spare := -len(weight) % self._panel:
+            weight = torch.nn.functional.pad(weight, (*[0] * 7, spare))
+        panels = weight.flatten(2).unflatten(0, (-1, self._panel)).transpose(1, 3).contiguous()
+        filters = panels.new_empty(len(panels), 36, *panels.shape[2:])
+        places = panels.data_ptr(), filters.data_ptr()
+        self._library.transform(*places, len(panels), panels[0, 0].numel())
+        return filters
 
     def convolve(self, x: Tensor, filters: Tensor, outputs: int) -> Tensor:
         """The sides of `x` are multiples of 4, and its channels of 8. The result has them last."""
@@ -59,7 +64,7 @@ class Kernel:
         planes = x.new_empty(2, 36, _SUMMED * max(sums.shape[1:]) + 16)
         places = (tensor.data_ptr() for tensor in (x, y, sums, *planes))
         self._library.correlate(*places, planes.shape[2], _SUMMED, *x.shape, y.shape[3])
-        gradient = (_TRANSFORM.T.float() @ sums.flatten(1)).view(3, 3, *sums.shape[1:])
+        gradient = (_BACK @ sums.flatten(1)).view(3, 3, *sums.shape[1:])
         return gradient[..., : slopes.shape[1]].permute(3, 2, 0, 1)
 
 
