@@ -61,6 +61,7 @@ class ConfusionTraining(Defense):
     name = "confusion-training"
     paper_name = "Confusion Training"
     rounding_tolerance = 0.05
+    revision = 2
     description = """
     Confusion training unlearns the clean task on mislabelled trusted images, and suspects the
     samples that the model still gets right.
@@ -68,11 +69,10 @@ class ConfusionTraining(Defense):
     departures = """
     The default schedule is ours, with a sixtieth of the paper's work, so its results are not the
     paper's. The full form has schedule=published, steps=6000, and costs about 600 passes.
-    Its last round keeps the class weights, and does not pretrain with the trusted set.
     """
     needs = frozenset({"trusted", "images", "model", "training"})
     thresholds = (float(np.log(2)),)
-    tuning_variants = ({"rate": 0.03}, {"rate": 0.003}, {"steps": 150})
+    tuning_variants = ({"rate": 0.003}, {"rate": 0.001}, {"rate": 0.0003})
     our_forms = ({"schedule": "short"},)
     reference = "Qi et al. 2023"
     bibtex = """
@@ -126,7 +126,8 @@ class ConfusionTraining(Defense):
         from scipy.special import log_softmax
 
         rng = np.random.default_rng(evidence.seed)
-        trusted = evidence.trusted_images[canonical_order(evidence.trusted_images)]
+        order = canonical_order(evidence.trusted_images)
+        trusted, trusted_labels = evidence.trusted_images[order], evidence.trusted_labels[order]
         predicted = logits(evidence.model, trusted).argmax(axis=1)
         # The classes as they first appear, so that their numbers do not matter.
         circle = labels[np.sort(np.unique(labels, return_index=True)[1])]
@@ -136,9 +137,13 @@ class ConfusionTraining(Defense):
         for each in rounds:
             rows = _lowest(losses, labels, each.share, each.least)
             weights = 1 / np.sqrt(np.bincount(labels[rows])[labels[rows]] / len(rows) + 1e-3)
+            x, y = images[rows], labels[rows]
+            if each is rounds[-1]:  # no class weights, and the trusted set joins the pretraining
+                weights = np.ones(len(rows))
+                x, y = np.concatenate([x, trusted]), np.concatenate([y, trusted_labels])
             if each.epochs:
-                plain = _draws(images[rows], labels[rows], np.ones(len(rows)), rng)
-                _descend(base, plain, each.epochs * -(-len(rows) // _BATCH), 0.01, 0.9)
+                plain = _draws(x, y, np.ones(len(y)), rng)
+                _descend(base, plain, each.epochs * -(-len(y) // _BATCH), 0.01, 0.9)
             model = deepcopy(base)
             wrong = _mislabelled(trusted, predicted, circle, rng)
             mixed = _mixed(wrong, _draws(images[rows], labels[rows], weights, rng), each.weight)
