@@ -17,7 +17,7 @@ from pidan_bench.bench.report.analysis.order import Orders
 from pidan_bench.bench.report.analysis.results import SuiteResults, load, version_of
 from pidan_bench.bench.report.citations.bibliography import Bibliography, malformed
 from pidan_bench.bench.report.formats import as_csv, as_latex, as_markdown
-from pidan_bench.bench.report.layout.plot import KINDS, Plot
+from pidan_bench.bench.report.layout.plot import KINDS, Footer, Plot
 from pidan_bench.bench.report.layout.table import Table
 from pidan_bench.bench.report.overview import order, side_by_side
 from pidan_bench.bench.report.overview.speed import stored_speed
@@ -78,7 +78,7 @@ def stale(out: Path) -> list[Path]:
 class _Drawing(NamedTuple):
     plot: Plot
     subject: str
-    footer: str
+    footer: Footer
     source: str
     """What it is made from."""
 
@@ -142,12 +142,12 @@ class _Report:
         for section in self.chosen:
             name, source = section.results.name, _source(section.results)
             for plot in section.plots:
-                drawing = _Drawing(plot, name, section.footer(plot), source)
-                found[f"figures/{name}/{plot.name}"] = drawing
+                found[f"figures/{name}/{plot.name}"] = _Drawing(plot, name, section.footer, source)
         if orders := self.orders:
             footer = f"Results version {order.table(orders).version}."
             names, source = listed([s.name for s in orders.suites]), _source(*orders.suites)
-            found[f"figures/{order.NAME}"] = _Drawing(order.plot(orders), names, footer, source)
+            drawing = _Drawing(order.plot(orders), names, lambda _: footer, source)
+            found[f"figures/{order.NAME}"] = drawing
         return found
 
     def covers(self, name: str) -> bool:

@@ -6,7 +6,7 @@ build(results): the Table or Plot, or a list of them.
 """
 
 import pkgutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
@@ -19,6 +19,7 @@ from pidan_bench.bench.report import figures, tables
 from pidan_bench.bench.report.analysis.caveats import (
     Caveat,
     caveats_of,
+    is_named,
     on_poison_count,
     on_stand_in_data,
     on_tuning,
@@ -89,11 +90,11 @@ class Section:
         """The figure that sums the suite up, unless the table of the defenses does."""
         return None if leads_with_ranking(self.results) else next(iter(self.plots), None)
 
-    def footer(self, plot: Plot) -> str:
-        """What stands under it. Unlike a table, a figure leaves out what has not run."""
+    def footer(self, labels: Sequence[str]) -> str:
+        """What stands under a figure. Unlike a table, it leaves out what has not run."""
         results = self.results
         caveats = on_stand_in_data(results, [case for case in results.cases if case.victim])
-        caveats += on_poison_count(results) * plot.of_defenses
+        caveats += on_poison_count(results, lambda variant: is_named(variant, labels))
         texts = dict.fromkeys(caveat.text for caveat in caveats)
         notes = results.shortfall, *texts, f"Results version {results.version}."
         return " ".join(filter(None, notes))

@@ -10,7 +10,7 @@ def drawn(monkeypatch):
 
     def files(plot, suite, footer):
         names.append(f"{suite}/{plot.name}")
-        return dict.fromkeys(KINDS, footer.encode())
+        return dict.fromkeys(KINDS, footer([]).encode())
 
     monkeypatch.setattr(Plot, "files", files)
     return names

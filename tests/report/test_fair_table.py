@@ -75,4 +75,4 @@ def test_the_backdoor_left_is_a_mean_over_all_of_the_named_victims(tmp_path):
     least = [str(row(section.tables["attacks"], a)["backdoor_left"]) for a in ("tact", "blend")]
     assert least == ["50.0%", "n/a"]
     (plot,) = (plot for plot in section.plots if plot.name == "backdoor-left")
-    assert plot.files("mine", "")["png"].startswith(b"\x89PNG")
+    assert plot.files("mine", lambda _: "")["png"].startswith(b"\x89PNG")

@@ -17,6 +17,14 @@ def ranks(suite):
     return {cells[1]: str(cells[0]) for cells in suite.table("leaderboard").rows}
 
 
+def captions(section):
+    found = {}
+    for plot in section.plots:
+        plot.draw(figure := Figure())
+        found[plot.name] = plot.caption(figure, section.footer)
+    return found
+
+
 def test_ranks_ties_and_controls(suite):
     suite.contest(a=[0.2, 0.4, 0.6], b=[0.9, 0.8, 1], c=[0.3, 0.2, 0.55], oracle=[1, 1, 1])
     board = suite.table("leaderboard")
@@ -192,15 +200,18 @@ def test_one_sentence_serves_all_that_are_told_the_count_where_they_are_shown(su
     for record in suite.records[1:]:
         record["needs"] = ["poison-count"]
     section = Section(suite.results())
-    footers = {plot.name: section.footer(plot) for plot in section.plots}
+    footers = captions(section)
     for text in (" ".join(section.main.footnotes), footers["leaderboard"]):
         assert "b and c are told the count" in text and text.count("told the count") == 1
     assert "told the count" not in footers["triggers"]
 
 
-def test_the_leaderboards_figure_says_which_defenses_are_ours(suite):
-    (bars, *_) = Section(suite.contest(a=[0.5], b=[0.25], sieve=[1]).results()).plots
-    assert "sieve is this project's own defense" in bars.note
+def test_each_figure_that_names_a_defense_of_ours_says_that_it_is(suite):
+    suite.contest(a=[0.5], sieve=[0.25])
+    suite.case(facts={"trigger": thumbnail("blue")})
+    found = captions(Section(suite.results()))
+    silent = {name for name, text in found.items() if "sieve is this project's own" not in text}
+    assert silent == {"triggers"} and {"leaderboard", "heat-map"} <= found.keys()
 
 
 def test_the_leaderboard_for_python_has_the_columns_of_the_csv_as_numbers(suite, drawn):

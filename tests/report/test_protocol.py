@@ -128,7 +128,7 @@ def test_the_figures_are_drawn_whatever_a_setting_is_called(suite):
     )
     plots = {plot.name: plot for plot in Section(suite.results()).plots}
     for name in (*NEW_FIGURES, "ablation-a-threshold"):
-        assert plots[name].files("mine", "")["png"].startswith(b"\x89PNG")
+        assert plots[name].files("mine", lambda _: "")["png"].startswith(b"\x89PNG")
 
 
 def test_every_table_that_shows_our_own_defense_says_so(tmp_path):

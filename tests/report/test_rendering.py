@@ -82,7 +82,7 @@ def test_a_figure_names_the_stand_in_only_if_it_draws_it(tmp_path, run):
     suite.judge(suite.case(size=3))
     suite.case(size=3, dataset="imagenet20", network="resnet18", run=run)
     section = Section(suite.save().results())
-    assert ("stands in" in section.footer(section.plots[0])) == run
+    assert ("stands in" in section.footer([])) == run
     assert "stands in" in " ".join(section.main.footnotes)
 
 
@@ -94,7 +94,7 @@ def test_a_figure_says_when_victims_have_not_run(tmp_path, run, said):
     if run:
         suite.judge(case)
     section = Section(suite.save().results())
-    footer = section.footer(section.plots[0])
+    footer = section.footer([])
     assert footer.partition("Results version")[0].removesuffix(" have run. ") == said
 
 

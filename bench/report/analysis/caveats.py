@@ -121,13 +121,13 @@ def on_gpus(results: SuiteResults) -> list[str]:
     return [f"{note}: {', '.join(variants)}." for note, variants in notes if variants]
 
 
+def is_named(name: str, labels: Sequence[str]) -> bool:
+    return any(re.search(rf"(?<![\w.+-]){re.escape(name)}(?![\w.+-])", text) for text in labels)
+
+
 def unreviewed(labels: Sequence[str]) -> list[str]:
     """One caveat for the project's own defenses that these labels name, or none."""
-    names = [
-        name
-        for name in sorted(own_defenses())
-        if any(re.search(rf"(?<![\w.+-]){re.escape(name)}(?![\w.+-])", text) for text in labels)
-    ]
+    names = [name for name in sorted(own_defenses()) if is_named(name, labels)]
     if len(names) < 2:
         return [f"{name} is this project's own defense, and is {_UNREVIEWED}." for name in names]
     return [f"{listed(names)} are this project's own defenses, and are {_UNREVIEWED}."]

@@ -3,7 +3,6 @@
 import numpy as np
 
 from pidan_bench.bench.report.analysis import measures as m
-from pidan_bench.bench.report.analysis.caveats import on_poison_count, unreviewed
 from pidan_bench.bench.report.analysis.results import SuiteResults
 from pidan_bench.bench.report.layout.palette import styles_of
 from pidan_bench.bench.report.layout.plot import Figure, Plot, folded, grid
@@ -31,12 +30,5 @@ def build(results: SuiteResults) -> Plot:
         names = [" " + folded(method.variant, 36) for method in rows]
         figure.legend(figure.axes[0].lines, names, loc="outside right center", handletextpad=0.1)
 
-    shown = [method.variant for method in rows]
-    notes = [
-        "A mark is one defense on one victim.",
-        backdoor_left.note(results),
-        *unreviewed(shown),
-    ]
-    notes += {caveat.text for caveat in on_poison_count(results, shown.__contains__)}
-    title = "the backdoor that is left, against F1"
-    return Plot("backdoor-left", title, (8.5, 3.3), draw, " ".join(notes), of_defenses=False)
+    note = f"A mark is one defense on one victim. {backdoor_left.note(results)}"
+    return Plot("backdoor-left", "the backdoor that is left, against F1", (8.5, 3.3), draw, note)

@@ -41,7 +41,7 @@ def build(results: SuiteResults) -> Plot:
             axes.grid(axis="x")
 
     note = "Lines are 95% intervals. " * board.has_intervals + "Invalid victims are left out."
-    note = " ".join([note, *tuning_notes(results), *board.unreviewed(*board.rows)])
+    note = " ".join([note, *tuning_notes(results)])
     return Plot(board.name, board.title, (7.5, 0.24 * len(rows) + 0.9), draw, note)
 
 

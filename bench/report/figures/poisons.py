@@ -26,7 +26,7 @@ def build(results: SuiteResults) -> Plot:
                 axes.set_ylabel("" if place else folded(victim.title, 16), rotation=0, ha="right")
 
     inches = (8.5, 0.68 * len(shown) + 0.6)
-    return Plot("poisons", "poisoned samples", inches, draw, photographic=True, of_defenses=False)
+    return Plot("poisons", "poisoned samples", inches, draw, photographic=True)
 
 
 def _victims_with_pictures(results: SuiteResults) -> list[ShowcaseVictim]:

@@ -43,9 +43,7 @@ def build(results: SuiteResults) -> Plot:
 
     height = (1.35 + 0.15 * len(named)) * rows_for(len(images), _COLUMNS) + 0.4
     inches = (max(1.3 * min(len(images), _COLUMNS), 4), height)
-    return Plot(
-        "triggers", "the triggers", inches, draw, note, photographic=True, of_defenses=False
-    )
+    return Plot("triggers", "the triggers", inches, draw, note, photographic=True)
 
 
 def _distinguishing_settings(triggers: list[dict[str, Any]]) -> list[str]:

@@ -3,11 +3,12 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pidan_bench.bench.messages.escaping import for_plot
+from pidan_bench.bench.report.analysis.caveats import unreviewed
 
 if TYPE_CHECKING:
     import matplotlib.axes
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 # For annotations, which must not load matplotlib.
 Axes: TypeAlias = "matplotlib.axes.Axes"
 Figure: TypeAlias = "matplotlib.figure.Figure"
+Footer = Callable[[Sequence[str]], str]
+"""Gives what stands under a figure that has these labels."""
 KINDS = ("png", "pdf")
 _DPI, _LINE_INCHES = 150, 0.15
 _SETTINGS: dict[str, Any] = {
@@ -42,10 +45,8 @@ class Plot:
     note: str = ""
     photographic: bool = False
     """Whether it needs more than 256 colours."""
-    of_defenses: bool = True
-    """Whether it shows defenses, and so needs their caveats."""
 
-    def files(self, suite: str, footer: str) -> dict[str, bytes]:
+    def files(self, suite: str, footer: Footer) -> dict[str, bytes]:
         """The content of each kind of file. None of them holds a date."""
         from matplotlib import style
         from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -53,15 +54,15 @@ class Plot:
         from PIL import Image
 
         width, height = self.inches
-        lines = textwrap.wrap(f"{self.note} {footer}".strip(), int(width * 19))
-        foot = _LINE_INCHES * (len(lines) + 0.5)
         png, pdf = io.BytesIO(), io.BytesIO()
         with style.context(["default", _SETTINGS]), warnings.catch_warnings():
             # A user's names may be too long for the layout, or lack glyphs in the font.
             warnings.simplefilter("ignore", UserWarning)
-            figure = Figure((width, height + foot), _DPI, layout="constrained")
+            figure = Figure(self.inches, _DPI, layout="constrained")
             canvas = FigureCanvasAgg(figure)
             self.draw(figure)
+            lines = textwrap.wrap(self.caption(figure, footer), int(width * 19))
+            figure.set_figheight(height + _LINE_INCHES * (len(lines) + 0.5))
             figure.suptitle(for_plot(f"{suite}: {self.title}"), x=0.01, ha="left")
             figure.supxlabel("\n".join(map(for_plot, lines)), x=0.01, ha="left", size=8)
             canvas.draw()
@@ -74,6 +75,13 @@ class Plot:
             undated = dict.fromkeys(("CreationDate", "Creator", "Producer"))
             figure.savefig(pdf, format="pdf", metadata=undated)
         return {"png": png.getvalue(), "pdf": pdf.getvalue()}
+
+    def caption(self, figure: Figure, footer: Footer) -> str:
+        """Its note, and the caveats on the defenses that it names once it is drawn."""
+        from matplotlib.text import Text
+
+        labels = [text.get_text().replace("-\n", "-") for text in figure.findobj(Text)]
+        return " ".join([self.note, *unreviewed(labels), footer(labels)]).strip()
 
 
 def grid(figure: Figure, count: int, columns: int) -> list[Axes]:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pidan_bench.bench.report.analysis.caveats import tuning_notes, unreviewed
+from pidan_bench.bench.report.analysis.caveats import tuning_notes
 from pidan_bench.bench.report.analysis.estimates import Cell
 from pidan_bench.bench.report.analysis.measures import Measure
 from pidan_bench.bench.report.analysis.order import MEASURES, Orders
@@ -33,7 +33,7 @@ def plot(orders: Orders) -> Plot:
             _draw_ranks(axes, orders, measure)
 
     height = len(MEASURES) * (0.2 * len(orders.defenses) + 0.7) + 0.3
-    note = " ".join([*_notes(orders), *unreviewed(orders.defenses)])
+    note = " ".join(_notes(orders))
     return Plot(NAME, TITLE[0].lower() + TITLE[1:], (7.5, height), draw, note)
 
 
