@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from math import isfinite
 from typing import Any
 
@@ -17,7 +18,7 @@ from pidan_bench.bench.storage.hashing import flatten
 from pidan_bench.bench.suites import Case, Suite, Variant
 from pidan_bench.bench.suites.grid import expand
 from pidan_bench.bench.suites.reading import errors_at
-from pidan_bench.bench.suites.variants import Choice, distinct, named
+from pidan_bench.bench.suites.variants import Choice, distinct, from_label, named
 from pidan_bench.bench.victims import Source
 from pidan_bench.defenses.registry import GROUPS
 
@@ -53,7 +54,7 @@ class Selection:
         time_limit: float | None = None,
         retrain: bool = False,
     ) -> "Selection":
-        """A named defense has the suite's settings unless `changes` has others.
+        """A named defense has the suite's settings, unless its label or `changes` has others.
 
         One that comes as a file or an object runs beside the suite's feature-based ones.
         """
@@ -64,10 +65,11 @@ class Selection:
         with errors_at("--set"):
             points = expand(changes or {})
         chosen: list[Variant] = []
-        for variant in (v for choice in defenses for point in points for v in named(choice, point)):
-            own = [other for other in suite.variants if other.name == variant.name]
-            as_it_is = changes or variant.instance or variant.is_unregistered
-            chosen += own if own and not as_it_is else [variant]
+        for (choice, settings), point in product(map(from_label, defenses), points):
+            for variant in named(choice, settings | point):
+                own = [other for other in suite.variants if other.name == variant.name]
+                as_it_is = changes or settings or variant.instance or variant.is_unregistered
+                chosen += own if own and not as_it_is else [variant]
         chosen = chosen or list(suite.variants)
         again = frozenset(variant.label for variant in chosen if rerun)
         as_given = frozenset(variant.label for variant in chosen if changes)

@@ -1,6 +1,7 @@
 """A defense with one choice of settings: a row of the tables."""
 
 import pickle
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Number
@@ -13,6 +14,7 @@ import numpy as np
 from pidan_bench.bench.errors import InputError
 from pidan_bench.bench.records.schema import Tuning
 from pidan_bench.bench.storage.hashing import hash_of
+from pidan_bench.bench.suites.grid import assignment
 from pidan_bench.defenses import Defense, LoadError, SettingError, build
 from pidan_bench.defenses.registry import DEFENSES, choose
 from pidan_bench.plugins.files import code_of
@@ -102,6 +104,14 @@ def named(
         Variant(type(d), given or {}, _label(d, _named_settings(d, given or {})), _revision(d))
         for d in found
     ]
+
+
+def from_label(choice: Choice) -> tuple[Choice, dict[str, Any]]:
+    """The name and the settings in a label such as `psbd(rate=0.4)`. Any other choice has none."""
+    if not (found := isinstance(choice, str) and re.fullmatch(r"([\w.+-]+)\((.+=.+)\)", choice)):
+        return choice, {}
+    as_toml = re.sub(r"=(True|False)\b", lambda truth: truth[0].lower(), found[2])
+    return found[1], dict(map(assignment, re.split(r",\s*(?=[\w.]+=)", as_toml)))
 
 
 def changed(variant: Variant, changes: Mapping[str, Any]) -> Variant:

@@ -83,3 +83,11 @@ def test_the_citation_file_agrees_with_the_package_and_the_bibtex():
     assert f"\nversion: {project['version']}\n" in citation
     title = re.search(r'^title: "(.*)"', citation, re.MULTILINE)[1]
     assert title in re.sub("[{}]", "", str(BENCHMARK))
+
+
+@pytest.mark.parametrize("name", suites.built_in())
+def test_every_published_row_can_be_chosen_by_its_label(name):
+    suite = suites.load(name, Cache())
+    for label in (*(variant.label for variant in suite.variants), *suite.forms):
+        if "(" in label:
+            assert [v.label for v in Selection.of(suite, [label]).variants] == [label]

@@ -197,6 +197,14 @@ def test_a_setting_as_given_does_not_replace_a_row_that_was_tuned_with_it():
     assert tuned == {"stranger(sign=2)": True, "stranger(sign=2, untuned)": False}
 
 
+def test_a_label_chooses_one_row_to_tune_and_to_rank():
+    label = "spectre(alpha=0.0)"
+    assert [*pb.tune("dev.toml", [label], out="other")] == [label]
+    pb.run("ranked.toml", [label], out="other")
+    (record,) = records(Path("other"))["records/ranked/spectre.jsonl"]
+    assert record["variant"] == label and "tuning" in record
+
+
 def test_a_suite_may_give_the_only_forms_that_are_tried():
     write(Path("dev.toml"), "forms = { stranger = { sign = [-1, -2] } }\n" + DEV)
     chosen = pb.tune("dev.toml", ["mine.py"], out="other")["stranger"]
