@@ -82,9 +82,9 @@ CAUSES = {
         it is at or below chance on warps, signals, adaptive blends, all-to-all and most of TaCT.
         """,
     "psbd": """
-        At 5% of poison it ranks most triggers well, and like its paper accepts many false
-        positives. At low rates those bury the poisons, and on CIFAR-10 a rare trigger often
-        withstands dropout no better than a clean image does.
+        At 5% of poison it ranks most triggers well. But dropout raises the confidence in some
+        unsure clean images, which so outrank the poisons and use up the budget. On CIFAR-10 a rare
+        trigger often withstands dropout no better than a clean image does.
         """,
     "fuzz-majority": """
         Its paper detects nothing, and the noise is our choice. Noise that spares the accuracy
