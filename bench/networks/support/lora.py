@@ -20,6 +20,7 @@ _BatchNorm = nn.modules.batchnorm._BatchNorm
 def attach(model: Network, rank: int) -> None:
     """Give each dense layer and convolution an adapter. Those, BatchNorm and the head train."""
     from peft import LoraConfig, inject_adapter_in_model
+    from peft.tuners.lora import LoraLayer
 
     trunk = model.parts(0, 2)
     names = [n for n, m in trunk.named_modules() if n in model.ran and "." in n and _adaptable(m)]
@@ -30,6 +31,10 @@ def attach(model: Network, rank: int) -> None:
     for module in trunk.modules():
         if isinstance(module, _BatchNorm):
             module.requires_grad_(True)
+        elif isinstance(module, LoraLayer):
+            # Laid out by rank, its gradients are products that a CPU takes many times as fast.
+            up: Any = module.lora_B["default"].weight
+            up.data = up.data.mT.contiguous().mT
 
 
 def trained_weights(model: Network) -> dict[str, torch.Tensor]:
