@@ -2,8 +2,10 @@ import pytest
 from matplotlib.figure import Figure
 
 from pidan_bench.bench.report import leaderboard, render, summary
+from pidan_bench.bench.report.analysis.caveats import is_named
 from pidan_bench.bench.report.figures import anomaly_index
 from pidan_bench.bench.report.formats import as_csv, as_latex, as_markdown
+from pidan_bench.bench.report.layout.plot import folded
 from pidan_bench.bench.report.section import Section
 from tests.report.records import Suite, read_csv, row, thumbnail
 
@@ -212,6 +214,13 @@ def test_each_figure_that_names_a_defense_of_ours_says_that_it_is(suite):
     found = captions(Section(suite.results()))
     silent = {name for name, text in found.items() if "sieve is this project's own" not in text}
     assert silent == {"triggers"} and {"leaderboard", "heat-map"} <= found.keys()
+
+
+@pytest.mark.parametrize("width", range(4, 40, 5))
+def test_a_name_is_found_wherever_its_label_is_folded(width):
+    name = "spectre-told(dimensions=100, alpha=4)"
+    assert is_named(name, [folded(f"3  {name}", width)])
+    assert not is_named("sieve", [folded("own-sieve", width)])
 
 
 def test_the_leaderboard_for_python_has_the_columns_of_the_csv_as_numbers(suite, drawn):

@@ -93,8 +93,8 @@ CAUSES = {
         """,
     "confusion-training": """
         This is our short form, with a sixtieth of the paper's training, and no evidence against
-        that. Strong patches survive its confusion, and the faint and adaptive triggers that the
-        paper reports finding do not. Tuning chose the lowest learning rate that it was offered.
+        that. Strong patches survive its confusion, and most faint and adaptive triggers, which the
+        paper reports finding, do not. Tuning chose the lowest learning rate that it was offered.
         """,
 }
 

@@ -122,7 +122,9 @@ def on_gpus(results: SuiteResults) -> list[str]:
 
 
 def is_named(name: str, labels: Sequence[str]) -> bool:
-    return any(re.search(rf"(?<![\w.+-]){re.escape(name)}(?![\w.+-])", text) for text in labels)
+    """Whether a label has this name as a word, wherever its lines are broken."""
+    word = "\n?".join(r"\s" if letter == " " else re.escape(letter) for letter in name)
+    return any(re.search(rf"(?<![\w.+-])(?<!-\n){word}(?![\w.+-])", text) for text in labels)
 
 
 def unreviewed(labels: Sequence[str]) -> list[str]:

@@ -80,7 +80,7 @@ class Plot:
         """Its note, and the caveats on the defenses that it names once it is drawn."""
         from matplotlib.text import Text
 
-        labels = [text.get_text().replace("-\n", "-") for text in figure.findobj(Text)]
+        labels = [text.get_text() for text in figure.findobj(Text)]
         return " ".join([self.note, *unreviewed(labels), footer(labels)]).strip()
 
 
