@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     Change = Callable[[torch.Tensor], torch.Tensor]
 
 _VALUES_A_BATCH = 32 * 32 * 32 * 3  # few enough for the activations to stay in a core's cache
+_FEWEST_A_BATCH = 16  # or a network of photos takes longer to read its weights than to use them
+_MOST_VALUES_A_BATCH = 2**20  # for the sake of that
 VALUES_A_TEXT = 32 * 32 * 3  # so that a batch has as many texts as small images
 _TIMES_ON_A_GPU = 32  # it waits longer for each small batch than it takes to compute one
 
@@ -55,11 +57,12 @@ def device_of(model: torch.nn.Module) -> torch.device | None:
 def batches(count: int, values_each: int, model: torch.nn.Module | None = None) -> list[slice]:
     """Slices that cover `count` items, each with about as many values as 32 small images.
 
-    For a `model` on a GPU, that is 1,024 images.
+    A `model` gets more of large images, and on a GPU 1,024 small ones.
     """
     device = None if model is None else device_of(model)
     times = _TIMES_ON_A_GPU if device and device.type == "cuda" else 1
-    step = max(1, times * _VALUES_A_BATCH // values_each)
+    fewest = 1 if model is None else min(_FEWEST_A_BATCH, _MOST_VALUES_A_BATCH // values_each)
+    step = max(1, fewest, times * _VALUES_A_BATCH // values_each)
     return [slice(start, start + step) for start in range(0, count, step)]
 
 

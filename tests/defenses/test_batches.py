@@ -29,7 +29,13 @@ def tolerance(name):
 def test_smaller_batches_give_the_same_verdict(name, monkeypatch):
     expected, data = verdict_of(name), data_for(name)
     monkeypatch.setattr(querying, "_VALUES_A_BATCH", 70 * VALUES)
+    monkeypatch.setattr(querying, "_FEWEST_A_BATCH", 1)
     assert_same(expected, run(name, data.evidence), tolerance=tolerance(name))
+
+
+@pytest.mark.parametrize(("side", "size"), [(32, 32), (112, 16), (224, 6), (1024, 1)])
+def test_a_model_gets_several_photos_at_once(side, size):
+    assert querying.batches(100, side * side * 3, torch.nn.Linear(1, 1))[0] == slice(0, size)
 
 
 @on_a_gpu
