@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from math import ceil
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -17,7 +16,7 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 _MOST_VALUES = 2**30  # of the references' activations, which all stay on the device
-_BATCHES_A_PRODUCT = 8  # each product reads all of those, so it takes several batches at once
+_IMAGES_A_PRODUCT = 256  # each product reads all of those, so it takes many images at once
 _NO_VARIANCE = 1e-9  # an axis with a smaller share of the variance is rounding
 
 
@@ -98,8 +97,9 @@ class Ted(Defense):
             model, evidence.trusted_images[chosen], evidence.trusted_labels[chosen], self.ranking
         )
         rows = np.flatnonzero(known[labels])
-        parts = batches(len(rows), ceil(images[0].size / _BATCHES_A_PRODUCT))
-        ranks = np.concatenate([space.ranks(images[rows[part]]) for part in parts])
+        step = min(_IMAGES_A_PRODUCT, _MOST_VALUES // width // 8 + 1)
+        parts = np.split(rows, range(step, len(rows), step))
+        ranks = np.concatenate([space.ranks(images[part]) for part in parts])
         usual, found = _outlier_scores(space.own_ranks, ranks, self.components)
         scores = np.zeros(len(labels))
         scores[rows] = found / (np.quantile(usual, 1 - self.false_alarms) or 1)
