@@ -3,16 +3,8 @@
 from pidan_bench.bench.records import Store
 from tests.support import ROOT
 
-ROWS = [
-    "pidan",
-    "activation-clustering",
-    "spectral-signatures",
-    "scan",
-    "spectre",
-    "flare",
-    "beatrix",
-    "audit",
-]
+RETRAINED = {"standard": 12, "photos": 8, "text": 4}
+ROWS = 8
 KINDS = {
     "An F1 of 0.9 or more": lambda m: m["f1"] >= 0.9,
     "An F1 from 0.25 to 0.9": lambda m: 0.25 <= m["f1"] < 0.9,
@@ -22,11 +14,23 @@ KINDS = {
 }
 
 
+def removals(suite):
+    """The metrics of each, and whether the backdoor is gone."""
+    records = [r for r in Store.of(ROOT / "results", suite).results() if "retrained" in r]
+    left = {(r["variant"], r["victim"]): r["retrained"]["attack_success"] for r in records}
+    found = [
+        (r["metrics"], left[r["variant"], r["victim"]] < left["oracle", r["victim"]] + 0.1)
+        for r in records
+        if r["variant"] not in ("oracle", "pidan(split=mixture)")
+    ]
+    assert len(found) == RETRAINED[suite] * ROWS
+    return found
+
+
 def test_how_often_the_backdoor_is_gone():
     page = (ROOT / "docs/findings/leaderboards.md").read_text(encoding="utf-8")
-    records = Store.of(ROOT / "results", "standard").results()
-    removals = [r for r in records if r["variant"] in ROWS and "retrained" in r]
-    assert len(removals) == 12 * len(ROWS)
+    suites = [*map(removals, RETRAINED)]
     for words, holds in KINDS.items():
-        gone = [r["retrained"]["attack_success"] < 0.1 for r in removals if holds(r["metrics"])]
-        assert f"| {words} | {sum(gone)} of {len(gone)} |" in page
+        columns = [[gone for metrics, gone in suite if holds(metrics)] for suite in suites]
+        cells = [f"{sum(gone)} of {len(gone)}" for gone in columns]
+        assert f"| {words} | {' | '.join(cells)} |" in page
