@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _VALUES_A_BATCH = 32 * 32 * 32 * 3  # few enough for the activations to stay in a core's cache
 _FEWEST_A_BATCH = 16  # or a network of photos takes longer to read its weights than to use them
-_MOST_VALUES_A_BATCH = 2**20  # for the sake of that
+_MOST_VALUES_A_BATCH = 2**20  # so that very large images come in fewer than that
 VALUES_A_TEXT = 32 * 32 * 3  # so that a batch has as many texts as small images
 _TIMES_ON_A_GPU = 32  # it waits longer for each small batch than it takes to compute one
 

@@ -97,6 +97,7 @@ class Ted(Defense):
             model, evidence.trusted_images[chosen], evidence.trusted_labels[chosen], self.ranking
         )
         rows = np.flatnonzero(known[labels])
+        # A part's activations take at most about an eighth of the references' room.
         step = min(_IMAGES_A_PRODUCT, _MOST_VALUES // width // 8 + 1)
         parts = np.split(rows, range(step, len(rows), step))
         ranks = np.concatenate([space.ranks(images[part]) for part in parts])
